@@ -1,0 +1,129 @@
+import { closed, show } from '../errors.js';
+import { MAX_PAGE_SIZE } from '../limits.js';
+import type { Finding, KeyColumn, SequenceState } from '../stores/frame-store.js';
+import { checkInteger, checkKeys, checkName, optional } from '../validate.js';
+import type { Context } from './context.js';
+import { BigintCounter, NumberCounter } from './counter.js';
+import {
+  type CreateOptions,
+  checkDefinition,
+  checkNoConflict,
+  checkSequenceOptions,
+  checkStartFitsType,
+  type SequenceOptions,
+} from './options.js';
+import type { Sequence } from './sequence.js';
+import { Supply } from './supply.js';
+import { measureKeyColumn, type SyncOptions, type SyncResult, sync } from './sync.js';
+
+export interface ListOptions {
+  /** The last name of the page before. */
+  after?: string;
+  /** 1 to 1,000, the default. */
+  limit?: number;
+}
+
+/** Hands out the sequences of one store. Made by `createAllocator()`. */
+export class Allocator implements AsyncDisposable {
+  readonly #context: Context;
+  readonly #open = new Map<string, { handle: NumberCounter | BigintCounter; supply: Supply }>();
+  #closing: Promise<void> | undefined;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** The same handle for the same name. Options that contradict those it was opened with are an error. */
+  sequence(name: string, options: SequenceOptions & { type: 'bigint' }): Sequence<bigint>;
+  sequence(name: string, options?: SequenceOptions & { type?: 'number' }): Sequence<number>;
+  sequence(name: string, options?: SequenceOptions): Sequence<number> | Sequence<bigint>;
+  sequence(input: string, options?: SequenceOptions): Sequence<number> | Sequence<bigint> {
+    if (this.#closing) throw closed();
+    const name = this.#open.has(input) ? input : checkName(input);
+    const open = this.#open.get(name);
+    if (open && options === undefined) return open.handle;
+    const settings = checkSequenceOptions(options ?? {});
+    if (open) {
+      checkNoConflict(name, open.supply.row.settings, settings);
+      return open.handle;
+    }
+    checkStartFitsType(settings);
+    const supply = new Supply(name, settings, this.#context);
+    const handle = settings.type === 'bigint' ? new BigintCounter(supply) : new NumberCounter(supply);
+    this.#open.set(name, { handle, supply });
+    return handle;
+  }
+
+  /** Makes a sequence's row, whatever the `create` option says. Resolves to false, changing nothing, if it exists. */
+  async create(input: string, options: CreateOptions = {}): Promise<boolean> {
+    const name = checkName(input);
+    const definition = checkDefinition(options);
+    const { store, attempts } = this.#context;
+    return attempts.run(`create sequence ${show(name)}`, (attempt) => store.create(name, definition, attempt));
+  }
+
+  /** A sequence's row as the store has it now, or undefined. */
+  async describe(input: string): Promise<SequenceState | undefined> {
+    const name = checkName(input);
+    const { store, attempts } = this.#context;
+    return attempts.run(`read sequence ${show(name)}`, (attempt) => store.read(name, attempt));
+  }
+
+  /** One page of the store's sequences. */
+  async list(options: ListOptions = {}): Promise<SequenceState[]> {
+    checkKeys('list()', options, ['after', 'limit']);
+    const page = {
+      after: optional(options.after, checkCursor),
+      limit: checkInteger('limit', options.limit ?? MAX_PAGE_SIZE, 1, MAX_PAGE_SIZE),
+    };
+    const { store, attempts } = this.#context;
+    return attempts.run('list the sequences', (attempt) => store.list(page, attempt));
+  }
+
+  /** Raises a counter above the largest key in use. Never lowers it, and is safe while others allocate. */
+  async sync(input: string, options: SyncOptions): Promise<SyncResult> {
+    const name = checkName(input);
+    // With no handle open, none is opened: that would fix its options before the application gives them.
+    const supplyOf = (): Supply => this.#open.get(name)?.supply ?? new Supply(name, { type: 'bigint' }, this.#context);
+    return sync(this.#context, name, options, (id) => supplyOf().advanceTo(id));
+  }
+
+  /** One attempt to see that the store could reserve. Rejects with the reason if not. Changes nothing. */
+  async check(): Promise<void> {
+    const { store, attempts } = this.#context;
+    await attempts.once<unknown>((attempt) => store.check?.(attempt) ?? store.list({ limit: 1 }, attempt), false);
+  }
+
+  /** What the store can tell of its rights, durability and replication. Changes nothing. */
+  async inspect(): Promise<Finding[]> {
+    const { store, attempts } = this.#context;
+    return attempts.once(async (attempt) => store.inspect?.(attempt) ?? [], false);
+  }
+
+  /** The largest key in an application's column, named as `TABLE.COLUMN`, and the largest it can hold. */
+  async keyColumn(source: string): Promise<KeyColumn> {
+    return measureKeyColumn(this.#context, source);
+  }
+
+  /** Fails waiting calls with `CLOSED`, and closes the store. Buffered IDs become a gap. */
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    const error = closed();
+    this.#context.attempts.close();
+    for (const { supply } of this.#open.values()) supply.abandon(error);
+    await this.#context.store.close();
+  }
+}
+
+/** Another system's table may hold names that are not ours to refuse, and paging must get past them. */
+function checkCursor(after: unknown): string {
+  return typeof after === 'string' && after.length <= 1000 && !after.includes('\0') ? after : checkName(after);
+}

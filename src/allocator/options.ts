@@ -1,0 +1,79 @@
+import { invalid, show } from '../errors.js';
+import { DEFAULT_MAX_FRAME_SIZE, LAST_BIGINT_ID, LAST_NUMBER_ID, lesser, MAX_FRAME_SIZE } from '../limits.js';
+import type { SequenceDefinition } from '../stores/frame-store.js';
+import { checkChoice, checkId, checkInteger, checkKeys, type IdInput, optional } from '../validate.js';
+
+export type IdType = 'number' | 'bigint';
+
+export interface CreateOptions {
+  /** The first ID; used only when the row is created. Default 1. */
+  start?: IdInput;
+  /** The last ID; stored when the row is created. The lower of the row's and the handle's holds. */
+  max?: IdInput;
+  /** The first and smallest frame. Default: the row's, which is 50 for a new row. */
+  frameSize?: number;
+}
+
+export interface SequenceOptions extends CreateOptions {
+  /** How far frames grow with demand; equal to `frameSize` for fixed frames. Default 1,000,000. */
+  maxFrameSize?: number;
+  /** `'number'`, the default, ends with `EXHAUSTED` after 2^53-1. */
+  type?: IdType;
+}
+
+/** Checked options. What the caller left out stays undefined. */
+export interface SequenceSettings extends SequenceDefinition {
+  maxFrameSize?: number;
+  type?: IdType;
+}
+
+const CREATE_KEYS = ['start', 'max', 'frameSize'] as const;
+const SEQUENCE_KEYS = [...CREATE_KEYS, 'maxFrameSize', 'type'] as const;
+
+export function checkDefinition(options: CreateOptions): SequenceDefinition {
+  checkKeys('create()', options, CREATE_KEYS);
+  const start = optional(options.start, (value) => checkId('start', value));
+  const max = optional(options.max, (value) => checkId('max', value));
+  const frameSize = optional(options.frameSize, (value) => checkInteger('frameSize', value, 1, MAX_FRAME_SIZE));
+  const last = lesser(LAST_BIGINT_ID, max);
+  if ((start ?? 1n) > last) {
+    throw invalid(`start (${start ?? 1n}) is above the last ID (${last}). Lower start, or raise max.`);
+  }
+  return { start, max, frameSize };
+}
+
+export function checkSequenceOptions(options: SequenceOptions): SequenceSettings {
+  checkKeys('sequence()', options, SEQUENCE_KEYS);
+  const { maxFrameSize: largest, type: typeName, ...definition } = options;
+  const { start, max, frameSize } = checkDefinition(definition);
+  const type = optional(typeName, (value) => checkChoice<IdType>('type', value, ['number', 'bigint']));
+  const maxFrameSize = optional(largest, (value) => checkInteger('maxFrameSize', value, 1, MAX_FRAME_SIZE));
+  if (frameSize !== undefined && maxFrameSize !== undefined && maxFrameSize < frameSize) {
+    throw invalid(
+      `maxFrameSize (${maxFrameSize}) is below frameSize (${frameSize}). Make them equal for fixed frames.`,
+    );
+  }
+  return { start, max, frameSize, maxFrameSize, type };
+}
+
+export function lastIdOf(settings: SequenceSettings): bigint {
+  return lesser(settings.type === 'bigint' ? LAST_BIGINT_ID : LAST_NUMBER_ID, settings.max);
+}
+
+export function checkStartFitsType(settings: SequenceSettings): void {
+  if (settings.start !== undefined && settings.start > lastIdOf(settings)) {
+    throw invalid(`start (${settings.start}) is above 2^53-1, the last exact number. Add type: 'bigint'.`);
+  }
+}
+
+const DEFAULTS: SequenceSettings = { start: 1n, maxFrameSize: DEFAULT_MAX_FRAME_SIZE, type: 'number' };
+
+export function checkNoConflict(name: string, first: SequenceSettings, again: SequenceSettings): void {
+  for (const key of SEQUENCE_KEYS) {
+    const held = first[key] ?? DEFAULTS[key];
+    if (again[key] === undefined || again[key] === held) continue;
+    throw invalid(
+      `Sequence ${show(name)} is already open with ${key} ${held ?? 'unset'}, and cannot also have ${again[key]}. Give its options in one place, and share the handle.`,
+    );
+  }
+}

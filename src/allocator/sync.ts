@@ -1,0 +1,67 @@
+import { invalid, show } from '../errors.js';
+import { greater, LAST_BIGINT_ID, lesser } from '../limits.js';
+import type { KeyColumn, SequenceState } from '../stores/frame-store.js';
+import { checkBoolean, checkId, checkKeys, type IdInput } from '../validate.js';
+import type { Context } from './context.js';
+
+export interface SyncOptions {
+  /** The columns that hold this sequence's IDs, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
+  from: string | readonly string[];
+  /** IDs to skip above the largest key, for those that were issued but are in no table. Default 0. */
+  margin?: IdInput;
+  dryRun?: boolean;
+}
+
+export interface SyncResult {
+  name: string;
+  /** Undefined when every table is empty. */
+  largestKey: bigint | undefined;
+  /** The first unreserved ID before; undefined when there was no row. */
+  before: bigint | undefined;
+  /** No frame reserved from now on starts below this; in a dry run, none would. */
+  after: bigint | undefined;
+  raised: boolean;
+}
+
+export function measureKeyColumn({ store, attempts }: Context, source: string): Promise<KeyColumn> {
+  const keyColumn = store.keyColumn?.bind(store);
+  if (!keyColumn) throw invalid('This store cannot read tables. Give the URL of the database itself.');
+  return attempts.run(`read the largest key of ${show(source)}`, (attempt) => keyColumn(source, attempt));
+}
+
+export async function sync(
+  context: Context,
+  name: string,
+  options: SyncOptions,
+  advanceTo: (id: bigint) => Promise<void>,
+): Promise<SyncResult> {
+  checkKeys('sync()', options, ['from', 'margin', 'dryRun']);
+  const sources: unknown[] = [options.from].flat();
+  if (sources.length === 0 || !sources.every((source) => typeof source === 'string')) {
+    throw invalid("sync() needs the key columns, such as from: 'orders.id'.");
+  }
+  const margin = checkId('margin', options.margin ?? 0);
+  const dryRun = checkBoolean('dryRun', options.dryRun ?? false);
+
+  let largestKey: bigint | undefined;
+  for (const source of sources) {
+    const { largest } = await measureKeyColumn(context, source);
+    if (largest !== undefined) largestKey = greater(largest, largestKey);
+  }
+  const state: SequenceState | undefined = await context.attempts.run(`read sequence ${show(name)}`, (attempt) =>
+    context.store.read(name, attempt),
+  );
+  const before = state?.next;
+  if (largestKey === undefined && margin === 0n) return { name, largestKey, before, after: before, raised: false };
+
+  const target = greater(0n, largestKey) + 1n + margin;
+  const last = lesser(LAST_BIGINT_ID, state?.max);
+  // One past the last ID is allowed: a table that is full leaves a sequence that is exhausted.
+  if (target > last + 1n && target > (before ?? 0n)) {
+    throw invalid(
+      `The largest key and the margin reach ${target - 1n}, past the last ID of sequence ${show(name)}, ${last}. Lower the margin, or raise the row's max_value.`,
+    );
+  }
+  if (!dryRun) await advanceTo(target);
+  return { name, largestKey, before, after: greater(target, before), raised: before === undefined || target > before };
+}

@@ -1,0 +1,78 @@
+import { LAST_NUMBER_ID } from './limits.js';
+
+export const ERROR_CODES = [
+  'INVALID_ARGUMENT',
+  'NOT_FOUND',
+  'UNAVAILABLE',
+  'UNAUTHORIZED',
+  'OVERLOADED',
+  'EXHAUSTED',
+  'REWOUND',
+  'UNSAFE_DATABASE',
+  'CLOSED',
+] as const;
+
+export type ErrorCode = (typeof ERROR_CODES)[number];
+
+export interface IdframeErrorOptions {
+  cause?: unknown;
+  retryable?: boolean;
+}
+
+/** Every failure that idframe reports. The driver's own error, where there is one, is the `cause`. */
+export class IdframeError extends Error {
+  override readonly name = 'IdframeError';
+  readonly code: ErrorCode;
+  /** Whether the same request may succeed a moment later. By default only `UNAVAILABLE` is. */
+  readonly retryable: boolean;
+
+  constructor(code: ErrorCode, message: string, options: IdframeErrorOptions = {}) {
+    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    this.code = code;
+    this.retryable = options.retryable ?? code === 'UNAVAILABLE';
+  }
+}
+
+export function invalid(message: string): IdframeError {
+  return new IdframeError('INVALID_ARGUMENT', message);
+}
+
+export function closed(): IdframeError {
+  return new IdframeError('CLOSED', 'The allocator is closed. Make a new one with createAllocator().');
+}
+
+export function exhausted(name: string, last: bigint): IdframeError {
+  const cure =
+    last === LAST_NUMBER_ID
+      ? "That is the last exact number: open it with type: 'bigint'."
+      : "Raise its max (the option, or the row's max_value) if the key column allows, or start another sequence.";
+  return new IdframeError('EXHAUSTED', `Sequence ${show(name)} has too few IDs left: its last is ${last}. ${cure}`);
+}
+
+export function notFound(name: string, where: string): IdframeError {
+  return new IdframeError(
+    'NOT_FOUND',
+    `There is no sequence ${show(name)} in ${where}. Check the name, or make it with "idframe create".`,
+  );
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is IdframeError {
+  return error instanceof IdframeError && error.code === code;
+}
+
+export function messageOf(error: unknown): string {
+  // A host with several addresses fails as an AggregateError with no message of its own.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** A user's value as it may stand in a message: quoted, on one line, and of bounded length. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') {
+    const json = JSON.stringify(value.length > 200 ? `${value.slice(0, 200)}…` : value);
+    return json.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  }
+  if (typeof value === 'function') return 'a function';
+  if (Array.isArray(value)) return 'an array';
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}

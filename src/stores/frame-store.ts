@@ -1,0 +1,93 @@
+/** A range of IDs, both ends included, that now belongs to the caller alone. */
+export interface Frame {
+  first: bigint;
+  last: bigint;
+  /** The row's own frame size, if it has one. */
+  frameSize?: number;
+  /** The row's own last ID, if it has one. */
+  max?: bigint;
+}
+
+export interface FrameRequest {
+  /** How many IDs are wanted. A store may return more, and fewer where a limit leaves no more. */
+  size: number;
+  /** No ID of the frame may be above this. */
+  max: bigint;
+  /** Set while the row's frame size is unknown to the caller: take that size if it is larger, up to this. */
+  widenUpTo?: number;
+}
+
+/** What a new row is made from. The store chooses what is left out. */
+export interface SequenceDefinition {
+  start?: bigint;
+  frameSize?: number;
+  max?: bigint;
+}
+
+export interface SequenceState {
+  name: string;
+  /** The first ID that nobody has reserved. */
+  next: bigint;
+  frameSize?: number;
+  max?: bigint;
+}
+
+export interface Page {
+  /** The last name of the page before. */
+  after?: string;
+  limit: number;
+}
+
+/** One attempt at one store operation. */
+export interface Attempt {
+  /** The caller stops waiting after this long, so any wait of the store's own should be shorter. */
+  readonly timeoutMs: number;
+  /** Calls `listener` if the caller stops waiting. Free the connection then; the result will be ignored. */
+  onAbandon(listener: () => void): void;
+}
+
+/** One thing that `idframe doctor` found. */
+export interface Finding {
+  level: 'ok' | 'unknown' | 'warning' | 'danger';
+  check: string;
+  message: string;
+  cure?: string;
+}
+
+export interface KeyColumn {
+  /** The largest key in use; undefined in an empty table. */
+  largest: bigint | undefined;
+  type: string;
+  /** The largest value that the column can hold. */
+  capacity: bigint;
+}
+
+/**
+ * Where counters live. The allocator adds retries, time-outs and the check for counters that went back;
+ * a store makes one attempt and throws `IdframeError`. Any other error counts as `UNAVAILABLE`.
+ * `idframe/conformance` checks an implementation.
+ */
+export interface FrameStore {
+  /**
+   * Advances the counter in one atomic step, on a connection of the store's own, and resolves only once
+   * the commit is durable. Throws in any doubt, `NOT_FOUND` for a missing row, `EXHAUSTED` when no ID is left.
+   */
+  reserve(name: string, request: FrameRequest, attempt: Attempt): Promise<Frame>;
+  /** Makes the row, and resolves to false, changing nothing, if it exists. */
+  create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean>;
+  /** Raises the counter so that later frames start at `to` or above. Never lowers it. `NOT_FOUND` as above. */
+  advance(name: string, to: bigint, attempt: Attempt): Promise<void>;
+  read(name: string, attempt: Attempt): Promise<SequenceState | undefined>;
+  /** Sequences in an order of names that is the same for every page. */
+  list(page: Page, attempt: Attempt): Promise<SequenceState[]>;
+  close(): Promise<void>;
+
+  /** False where missing rows should be made only when `create: true` asks for it. */
+  readonly createsByDefault?: boolean;
+  /** Throws what a reservation would throw for reasons other than its row. Changes nothing. */
+  check?(attempt: Attempt): Promise<void>;
+  /** For `sync`: measures an application's key column, named as `TABLE.COLUMN`. */
+  keyColumn?(source: string, attempt: Attempt): Promise<KeyColumn>;
+  /** For `doctor`: rights, durability and replication. Changes nothing. */
+  inspect?(attempt: Attempt): Promise<Finding[]>;
+}
