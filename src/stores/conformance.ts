@@ -1,0 +1,183 @@
+import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
+import { Attempts } from '../allocator/attempts.js';
+import { LAST_BIGINT_ID } from '../limits.js';
+import type { Frame, FrameRequest, FrameStore, SequenceDefinition, SequenceState } from './frame-store.js';
+
+/** Opens a new store each time, all over the same counters. */
+export type OpenStore = () => FrameStore | Promise<FrameStore>;
+
+export interface ConformanceCase {
+  name: string;
+  /** Rejects with an assertion error if the store falls short. Leaves rows named `conformance-…` behind. */
+  run(open: OpenStore): Promise<void>;
+}
+
+/** A store as the allocator calls it: with a time limit, and tried again after a passing failure. */
+class Client {
+  readonly #store: FrameStore;
+  readonly #attempts = new Attempts(20_000);
+
+  constructor(store: FrameStore) {
+    this.#store = store;
+  }
+
+  reserve(name: string, size: number, rest: Partial<FrameRequest> = {}): Promise<Frame> {
+    return this.#attempts.run('reserve', (attempt) =>
+      this.#store.reserve(name, { size, max: LAST_BIGINT_ID, ...rest }, attempt),
+    );
+  }
+
+  async range(name: string, size: number, rest?: Partial<FrameRequest>): Promise<bigint[]> {
+    const { first, last } = await this.reserve(name, size, rest);
+    return [first, last];
+  }
+
+  create(name: string, definition: SequenceDefinition = {}): Promise<boolean> {
+    return this.#attempts.run('create', (attempt) => this.#store.create(name, definition, attempt));
+  }
+
+  advance(name: string, to: bigint): Promise<void> {
+    return this.#attempts.run('advance', (attempt) => this.#store.advance(name, to, attempt));
+  }
+
+  read(name: string): Promise<SequenceState | undefined> {
+    return this.#attempts.run('read', (attempt) => this.#store.read(name, attempt));
+  }
+
+  list(after: string | undefined, limit: number): Promise<SequenceState[]> {
+    return this.#attempts.run('list', (attempt) => this.#store.list({ after, limit }, attempt));
+  }
+}
+
+function check(
+  name: string,
+  body: (store: Client, sequence: string, another: () => Promise<Client>) => Promise<void>,
+): ConformanceCase {
+  return {
+    name,
+    async run(open) {
+      const stores: FrameStore[] = [];
+      const another = async (): Promise<Client> => {
+        const store = await open();
+        stores.push(store);
+        return new Client(store);
+      };
+      try {
+        await body(await another(), `conformance-${randomUUID()}`, another);
+      } finally {
+        await Promise.all(stores.map((store) => store.close()));
+      }
+    },
+  };
+}
+
+/** What every `FrameStore` must do. Give each case to your test runner. */
+export const conformanceCases: readonly ConformanceCase[] = [
+  check('reserves ranges one after another, from the start', async (store, name) => {
+    assert.equal(await store.create(name, { start: 1000n }), true);
+    assert.deepEqual(await store.range(name, 10), [1000n, 1009n]);
+    assert.deepEqual(await store.range(name, 1), [1010n, 1010n]);
+    assert.equal((await store.read(name))?.next, 1011n);
+  }),
+
+  check('never makes a missing row by itself', async (store, name) => {
+    await assert.rejects(store.reserve(name, 1), { code: 'NOT_FOUND' });
+    await assert.rejects(store.advance(name, 5n), { code: 'NOT_FOUND' });
+    assert.equal(await store.read(name), undefined);
+  }),
+
+  check('leaves a row that exists as it is', async (store, name) => {
+    await store.create(name);
+    assert.deepEqual(await store.range(name, 5), [1n, 5n]);
+    assert.equal(await store.create(name, { start: 500n }), false);
+    assert.equal(await store.create(name, { start: 1n }), false);
+    assert.deepEqual(await store.range(name, 5), [6n, 10n]);
+  }),
+
+  check('lets one of several simultaneous creators win', async (_, name, another) => {
+    const stores = await Promise.all(Array.from({ length: 6 }, another));
+    const won = await Promise.all(stores.map((store) => store.create(name)));
+    assert.equal(won.filter(Boolean).length, 1);
+  }),
+
+  check('gives simultaneous clients with different sizes ranges that do not overlap', async (store, name, another) => {
+    await store.create(name);
+    const frames: Frame[] = [];
+    const draw = async (size: number): Promise<void> => {
+      const client = await another();
+      for (let round = 0; round < 20; round++) frames.push(await client.reserve(name, size));
+    };
+    await Promise.all([1, 1, 50, 50, 1000].map(draw));
+    let free = 1n;
+    for (const { first, last } of frames.sort((a, b) => Number(a.first - b.first))) {
+      assert.ok(first >= free && last >= first, `the range ${first} to ${last} overlaps another`);
+      free = last + 1n;
+    }
+  }),
+
+  check('has committed by the time it answers', async (store, name, another) => {
+    await store.create(name);
+    const { last } = await store.reserve(name, 7);
+    assert.equal((await (await another()).read(name))?.next, last + 1n);
+  }),
+
+  check('is exact to 64 bits', async (store, name) => {
+    const start = 2n ** 60n + 1n;
+    await store.create(name, { start });
+    assert.deepEqual(await store.range(name, 1), [start, start]);
+    assert.deepEqual(await store.range(name, 2), [start + 1n, start + 2n]);
+    await store.advance(name, LAST_BIGINT_ID - 2n);
+    assert.equal((await store.read(name))?.next, LAST_BIGINT_ID - 2n);
+    assert.deepEqual(await store.range(name, 50), [LAST_BIGINT_ID - 2n, LAST_BIGINT_ID]);
+    await assert.rejects(store.reserve(name, 1), { code: 'EXHAUSTED' });
+  }),
+
+  check("stops at the row's max", async (store, name) => {
+    await store.create(name, { max: 12n });
+    assert.deepEqual(await store.range(name, 10), [1n, 10n]);
+    assert.deepEqual(await store.range(name, 10), [11n, 12n]);
+    await assert.rejects(store.reserve(name, 1), { code: 'EXHAUSTED' });
+  }),
+
+  check("stops at the caller's max", async (store, name) => {
+    await store.create(name);
+    assert.deepEqual(await store.range(name, 10, { max: 4n }), [1n, 4n]);
+    await assert.rejects(store.reserve(name, 1, { max: 4n }), { code: 'EXHAUSTED' });
+  }),
+
+  check("widens a first frame to the row's size", async (store, name) => {
+    await store.create(name, { frameSize: 20 });
+    const frame = await store.reserve(name, 1, { widenUpTo: 1000 });
+    assert.deepEqual([frame.first, frame.last, frame.frameSize], [1n, 20n, 20]);
+  }),
+
+  check('raises the counter, and never lowers it', async (store, name) => {
+    await store.create(name);
+    await store.advance(name, 500n);
+    await store.advance(name, 20n);
+    assert.deepEqual(await store.range(name, 1), [500n, 500n]);
+  }),
+
+  check('compares names exactly, and keeps them as text', async (store, stem) => {
+    const endings = ['a', 'A', 'á', 'ß', 'ss', '😀', '😁', "'; --", '"`]\\', '? :x $1 @p1 %_/#'];
+    const names = [...endings.map((ending) => stem + ending), stem + '😀'.repeat(200 - stem.length)];
+    for (const [index, name] of names.entries())
+      assert.equal(await store.create(name, { start: BigInt(index) }), true, name);
+    for (const [index, name] of names.entries()) {
+      assert.equal((await store.reserve(name, 1)).first, BigInt(index), name);
+      assert.equal((await store.read(name))?.name, name);
+    }
+  }),
+
+  check('lists every sequence once, page by page', async (store, stem) => {
+    const names = ['a', 'b', 'c', 'd', 'e'].map((ending) => stem + ending);
+    for (const name of names) await store.create(name);
+    const listed: string[] = [];
+    for (let page = await store.list(undefined, 2); page.length > 0; page = await store.list(listed.at(-1), 2)) {
+      assert.ok(page.length <= 2 && !listed.includes(page[0]?.name ?? ''), 'a page is too long, or repeats a name');
+      listed.push(...page.map(({ name }) => name));
+    }
+    assert.deepEqual(listed.filter((name) => name.startsWith(stem)).sort(), names);
+  }),
+];

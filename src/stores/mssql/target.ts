@@ -1,0 +1,88 @@
+import { invalid, show } from '../../errors.js';
+import { checkPort } from '../url/params.js';
+import { semicolonParams } from '../url/syntax.js';
+import { type Address, labelFor, type ServerTarget } from '../url/target.js';
+import { mssql } from './dialect.js';
+
+const HARMLESS = `MultipleActiveResultSets ConnectRetryCount ConnectRetryInterval sendStringParametersAsUnicode responseBuffering
+  selectMethod Enlist Driver requestTimeout PacketSize WorkstationId`;
+const UNSUPPORTED =
+  'FailoverPartner AttachDbFilename ColumnEncryptionSetting trustStore trustStorePassword authenticationScheme accessToken';
+
+/** `host\instance:port;key=value`, as JDBC and Prisma write it. Undefined for the usual form of URL. */
+export function splitSqlServerJdbc(text: string): Address | undefined {
+  const [, host, port, rest] = /^((?:\[[\da-f:.]+\]|[\w.-]*)(?:\\[\w$-]+)?)(?::(\d+))?(?:;(.*)|$)/is.exec(text) ?? [];
+  return host === undefined ? undefined : { host, port, params: semicolonParams(rest ?? '') };
+}
+
+export function mssqlTarget({ params, ...address }: Address): ServerTarget {
+  const source = params.take(
+    ['server', 'data source', 'address', 'addr', 'network address', 'serverName'],
+    address.host,
+  );
+  const place = splitServer(source);
+  const port = checkPort(params.take(['port', 'portNumber'], address.port ?? place.port));
+  const instance = params.take('instanceName', place.instance);
+  const database = params.take(['database', 'initial catalog', 'databaseName'], address.database);
+  const integrated = params.takeChoice(['Integrated Security', 'Trusted_Connection'], {
+    false: 0,
+    no: 0,
+    true: 1,
+    yes: 1,
+    sspi: 1,
+  });
+  if (integrated) {
+    throw invalid(
+      '"Integrated Security" (integratedSecurity, Trusted_Connection) is not supported. Give a user and a password.',
+    );
+  }
+  params.takeChoice('Authentication', { sqlpassword: 1, notspecified: 1 });
+  params.takeChoice('ApplicationIntent', { readwrite: 1 });
+  const encrypt = params.takeChoice<boolean | 'strict'>('encrypt', {
+    ...{ true: true, yes: true, mandatory: true, strict: 'strict' },
+    ...{ false: false, no: false, optional: false },
+  });
+  const connection = {
+    server: place.host,
+    port,
+    database,
+    user: params.take(['user', 'user id', 'uid', 'username'], address.user),
+    password: params.take(['password', 'pwd'], address.password),
+    domain: params.take('domain'),
+    options: withoutUndefined({
+      // The vendor's clients let a port overrule an instance name; this driver would do the reverse.
+      instanceName: port === undefined ? instance : undefined,
+      encrypt: encrypt ?? true,
+      trustServerCertificate: params.takeBoolean('trustServerCertificate') ?? false,
+      serverName: params.take('hostNameInCertificate')?.replace(/^\*\..*/, place.host),
+      multiSubnetFailover: params.takeBoolean('multiSubnetFailover'),
+      appName: params.take(['application name', 'app']) ?? 'idframe',
+    }),
+  };
+  const schema = params.take('schema');
+  params.finish(HARMLESS, UNSUPPORTED);
+  const label = labelFor(
+    mssql.title,
+    `${place.host}${instance && !port ? `\\${instance}` : `:${port ?? 1433}`}`,
+    database,
+  );
+  return { dialect: 'mssql', connection, origin: { label, schema } };
+}
+
+function splitServer(source: string | undefined): { host: string; instance?: string; port?: string } {
+  if (!source) throw invalid('The connection string names no server. Add Server=HOST, or write a URL.');
+  const transport = /^(np|lpc|admin):|^\(localdb\)/i.exec(source)?.[0];
+  if (transport) throw invalid(`SQL Server's ${show(transport)} is not supported. Connect over TCP.`);
+  const [, host, instance, port] = /^(?:tcp:)?([^\\,]+?)(?:\\([^,]+?))?(?:\s*,\s*(.*))?$/i.exec(source) ?? [];
+  if (!host || /^[^:]*:[^:]*$|[\s=]/.test(host)) {
+    throw invalid(
+      'The "Server" of the connection string must be HOST, HOST,PORT or HOST\\INSTANCE. For another database, write a URL.',
+    );
+  }
+  return { host: /^(\.|\(local\))$/i.test(host) ? 'localhost' : host.replace(/^\[(.*)\]$/, '$1'), instance, port };
+}
+
+/** The driver spreads our options over its defaults, where an undefined would win. */
+function withoutUndefined(options: Record<string, unknown>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}

@@ -1,0 +1,130 @@
+import type { Socket } from 'node:net';
+import type { Connection, ResultSetHeader } from 'mysql2';
+import { IdframeError } from '../../errors.js';
+import type { Insert, Row, Session, Update } from '../sql/dialect.js';
+import { LOCK_WAIT_SECONDS, textRow } from '../sql/driver.js';
+import { SqlError } from '../sql/faults.js';
+import { raw, type Sql, sql, type Value } from '../sql/fragment.js';
+import { wholeNumber } from '../sql/numbers.js';
+import { mysql } from './dialect.js';
+import { IS_READ_ONLY } from './scripts.js';
+
+const IN_TRANSACTION = 1;
+const COMMIT = raw('COMMIT AND NO CHAIN NO RELEASE');
+
+/** A lax sql_mode would clamp an overflow and return the same frame again. */
+const SETUP = raw(`SET NAMES utf8mb4;
+  SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', autocommit = 1, sql_safe_updates = 0,
+    innodb_lock_wait_timeout = ${LOCK_WAIT_SECONDS}, lock_wait_timeout = ${LOCK_WAIT_SECONDS};
+  SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ`);
+
+/** Integer literals are exact where binds would be added as floats, and hex needs no escaping in any sql_mode. */
+function literal(value: Value): string {
+  return typeof value === 'bigint' ? `(${value})` : `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`;
+}
+
+function inDoubt(reason: string): IdframeError {
+  return new IdframeError(
+    'UNAVAILABLE',
+    `${mysql.title} ${reason}, so the result was dropped. Check the table's engine and triggers.`,
+  );
+}
+
+export class MysqlSession implements Session {
+  alive = true;
+  readonly #connection: Connection;
+  #querying = false;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+    const die = (): void => {
+      this.alive = false;
+    };
+    connection.on('error', die).on('end', die);
+  }
+
+  async prepare(): Promise<void> {
+    await this.#query(SETUP);
+  }
+
+  async select(query: Sql): Promise<Row[]> {
+    return (await this.#query<unknown[][]>(query)).map(textRow);
+  }
+
+  /**
+   * A whole transaction in one round trip. It reads the row on both sides of the update, because the
+   * reply's insertId, the usual shortcut, is wrong under some triggers.
+   */
+  async update({ table, key, guard, assignment, returning, step }: Update): Promise<Row[]> {
+    const columns = raw(returning.map(mysql.asText).join(', '));
+    const from = sql`FROM ${raw(table)} WHERE ${key} FOR UPDATE`;
+    const [, before, update, after, commit] = await this.#query<
+      [unknown, unknown[][], ResultSetHeader, unknown[][], ResultSetHeader]
+    >(
+      sql`START TRANSACTION;
+        SELECT ${raw(IS_READ_ONLY)}, ${columns} ${from};
+        UPDATE ${raw(table)} SET ${assignment} WHERE ${key} AND ${guard};
+        SELECT ${columns} ${from};
+        ${COMMIT}`,
+    );
+    const [readOnly, old] = textRow(before[0] ?? []);
+    if (readOnly === '1') throw new SqlError(mysql.title, 'read-only', 'read_only is set');
+    if (update.warningStatus + commit.warningStatus > 0) throw inDoubt('gave a warning');
+    if (commit.serverStatus & IN_TRANSACTION) throw inDoubt('left the transaction open');
+    if (update.affectedRows === 0) return [];
+    const rows = after.map(textRow);
+    if (step !== undefined && wholeNumber(rows[0]?.[0], table) - wholeNumber(old, table) !== step) {
+      throw inDoubt('moved the counter by another amount than was asked');
+    }
+    return rows;
+  }
+
+  /** A statement of its own: after an UPDATE in one transaction, first rows deadlock. */
+  async insert({ table, key, columns, values, keyIsUnique }: Insert): Promise<boolean> {
+    const rows = keyIsUnique
+      ? sql`VALUES (${values})`
+      : sql`SELECT ${values} FROM DUAL WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
+    const { affectedRows } = await this.#query<ResultSetHeader>(
+      sql`INSERT INTO ${raw(table)} (${raw(columns)}) ${rows}`,
+    );
+    return affectedRows === 1;
+  }
+
+  async define(statement: string): Promise<void> {
+    await this.#query(raw(statement));
+  }
+
+  async callRoutine(routine: string, name: string, size: number | undefined): Promise<Row | undefined> {
+    const call = sql`CALL ${raw(routine)}(${name}, ${size === undefined ? raw('NULL') : BigInt(size)})`;
+    const [rows, status] = await this.#query<[unknown[][], ResultSetHeader]>(call);
+    if (status.warningStatus > 0) throw inDoubt('gave a warning');
+    return rows[0] && textRow(rows[0]);
+  }
+
+  keepProcessAlive(keep: boolean): void {
+    if (keep) this.#socket.ref?.();
+    else this.#socket.unref?.();
+  }
+
+  close(): void {
+    if (this.alive && !this.#querying) this.#connection.end(() => {});
+    this.alive = false;
+    // A silent server would never answer the goodbye.
+    this.#socket.destroy();
+  }
+
+  get #socket(): Socket {
+    return (this.#connection as Connection & { stream: Socket }).stream;
+  }
+
+  #query<T>(statement: Sql): Promise<T> {
+    this.#querying = true;
+    return new Promise((resolve, reject) => {
+      this.#connection.query(statement.render(literal), (error, result) => {
+        this.#querying = false;
+        if (error) reject(error);
+        else resolve(result as T);
+      });
+    });
+  }
+}

@@ -1,0 +1,55 @@
+import type { Dialect, Fault } from '../sql/dialect.js';
+import { codeOf } from '../sql/driver.js';
+import { faultOf } from '../sql/faults.js';
+import { raw, sql } from '../sql/fragment.js';
+import { doubleQuote } from '../sql/names.js';
+import { durability, hasRight, replication } from './health.js';
+import { createTable, scripts } from './scripts.js';
+
+const FAULTS: Partial<Record<Fault, string[]>> = {
+  busy: ['40001', '40P01', '55P03', '57014'],
+  duplicate: ['23505', '42P07', '42710'],
+  overflow: ['22003'],
+  'missing-table': ['42P01'],
+  'missing-database': ['3D000', '3F000'],
+  'read-only': ['25006'],
+  denied: ['42501'],
+  login: ['28000', '28P01'],
+};
+
+function classify(error: unknown): Fault {
+  const code = String(codeOf(error));
+  const message = error instanceof Error ? error.message : '';
+  if (code === '42883' && /procedure/.test(message)) return 'missing-routine';
+  // PgBouncer gives one code to all of its refusals, and pg none to a missing password.
+  if (/^SASL|authentication failed|no such user/.test(message)) return 'login';
+  if (/^no such database/.test(message)) return 'missing-database';
+  if (/^unsupported startup parameter/.test(message)) return 'rejected';
+  return faultOf(FAULTS, code) ?? (/^(0A|22|23|42|P0)...$/.test(code) ? 'rejected' : 'lost');
+}
+
+export const postgres: Dialect = {
+  name: 'postgres',
+  title: 'PostgreSQL',
+  fitsIdentifier: (name) => Buffer.byteLength(name) <= 63,
+  quote: doubleQuote,
+  fold: (identifier) => identifier.toLowerCase(),
+  asText: (number) => `${number}::text`,
+  limit: (count) => `LIMIT ${count}`,
+  classify,
+  createTable,
+  scripts,
+  columnCatalog: (schema) => sql`
+    SELECT t.relname AS table_name, a.attname AS column_name,
+      format_type(COALESCE(NULLIF(y.typbasetype, 0), a.atttypid), GREATEST(a.atttypmod, y.typtypmod)) AS data_type
+    FROM pg_class t
+    JOIN pg_namespace n ON n.oid = t.relnamespace
+    JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
+    JOIN pg_type y ON y.oid = a.atttypid
+    WHERE t.relkind IN ('r', 'p', 'v', 'm', 'f')
+      AND ${schema === undefined ? raw('pg_table_is_visible(t.oid)') : sql`n.nspname = ${schema}`}`,
+  readOnlyQuery: raw("SELECT (current_setting('transaction_read_only') = 'on')::int"),
+  durability,
+  replication,
+  hasRight,
+};

@@ -1,0 +1,46 @@
+import type { ClientConfig } from 'pg';
+import { checkInteger, checkKeys } from '../../validate.js';
+import type { Attempt, FrameStore } from '../frame-store.js';
+import type { Connector, Session } from '../sql/dialect.js';
+import {
+  connectPreferringTls,
+  type DriverOptions,
+  IDLE_MS,
+  loadDriver,
+  opened,
+  resolveOptions,
+  withOptions,
+} from '../sql/driver.js';
+import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
+import type { Origin } from '../url/target.js';
+import { postgres } from './dialect.js';
+import { ReplicaWait } from './replicas.js';
+import { PostgresSession } from './session.js';
+
+export interface PostgresStoreOptions extends SqlStoreOptions {
+  /** What `new pg.Client()` takes. */
+  connection: DriverOptions;
+  /** Use a frame only once this many standbys have flushed its commit. */
+  waitForReplicas?: number;
+}
+
+export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}): FrameStore {
+  checkKeys('postgresStore()', options, [...SQL_STORE_KEYS, 'connection', 'waitForReplicas']);
+  const wanted = checkInteger('waitForReplicas', options.waitForReplicas ?? 0, 0, 100);
+  const replicas = wanted > 0 ? new ReplicaWait(wanted) : undefined;
+
+  async function connect(attempt: Attempt, overrides: ClientConfig): Promise<Session> {
+    const { default: pg } = await loadDriver('postgres', () => import('pg'));
+    const client = new pg.Client(withOptions(await resolveOptions<ClientConfig>(options.connection), overrides));
+    return opened(new PostgresSession(client, replicas), client.connect(), attempt);
+  }
+
+  const connector: Connector = {
+    dialect: postgres,
+    label: origin.label ?? postgres.title,
+    idleMs: IDLE_MS,
+    connect: (attempt) => connectPreferringTls(origin, (overrides) => connect(attempt, overrides)),
+    inspect: replicas && ((select) => replicas.inspect(select)),
+  };
+  return new SqlStore(connector, options, origin.schema);
+}

@@ -1,0 +1,127 @@
+import type { Attempt, Finding } from '../frame-store.js';
+import type { Sql } from './fragment.js';
+
+export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'oracle' | 'sqlite';
+
+/** Every cell crosses the driver as text, so no counter is ever a float. */
+export type Row = (string | null)[];
+
+/** A name as the database's catalog spells it, and as SQL must write it. */
+export interface QualifiedName {
+  schema: string | undefined;
+  name: string;
+  quoted: string;
+}
+
+export interface Update {
+  table: string;
+  /** Finds the row. */
+  key: Sql;
+  /** Must hold as well, or the row is left alone. */
+  guard: Sql;
+  assignment: Sql;
+  /** Quoted numeric columns to report after the change. The counter comes first. */
+  returning: string[];
+  /** By how much the assignment moves the counter, if by a fixed amount. */
+  step?: bigint;
+}
+
+export interface Insert {
+  table: string;
+  /** Finds the row, if it is there already. */
+  key: Sql;
+  columns: string;
+  values: Sql;
+  /** False for another system's table, which may have no unique key to stop a second row. */
+  keyIsUnique: boolean;
+}
+
+/**
+ * One connection. Each write is a transaction of its own that is durable when it resolves, and each wait
+ * for a lock is bounded. The pool closes a session that has thrown, so none needs to clean up after itself.
+ */
+export interface Session {
+  readonly alive: boolean;
+  select(query: Sql, attempt: Attempt): Promise<Row[]>;
+  /** One round trip. Resolves to the rows that matched. */
+  update(update: Update, attempt: Attempt): Promise<Row[]>;
+  /** Resolves to false, or throws a `duplicate` fault, if the row exists. */
+  insert(insert: Insert, attempt: Attempt): Promise<boolean>;
+  define(statement: string, attempt: Attempt): Promise<void>;
+  /** Resolves to first ID, last ID, the row's frame size and its max. */
+  callRoutine?(routine: string, name: string, size: number | undefined, attempt: Attempt): Promise<Row | undefined>;
+  /** Whether the connection keeps the process alive, where the driver lets us choose. */
+  keepProcessAlive?(keep: boolean): void;
+  /** Never rejects, and never waits long. */
+  close(): void | Promise<void>;
+}
+
+/** What a driver's error means to us. */
+export type Fault =
+  | 'busy'
+  | 'duplicate'
+  | 'overflow'
+  | 'missing-table'
+  | 'missing-routine'
+  | 'missing-database'
+  | 'read-only'
+  | 'denied'
+  | 'login'
+  | 'rejected'
+  | 'lost';
+
+export type Select = (query: Sql) => Promise<Row[]>;
+
+export type Right = 'SELECT' | 'UPDATE' | 'INSERT' | 'EXECUTE';
+
+/** What the rights check is about. Columns are as the catalog spells them. */
+export interface Subject {
+  table: QualifiedName;
+  valueColumn: string;
+  routine: QualifiedName;
+}
+
+export interface Scripts {
+  table: string;
+  routine?: string;
+  grants?: string;
+}
+
+/** All that differs between databases, short of the driver. */
+export interface Dialect {
+  readonly name: DialectName;
+  readonly title: string;
+  /** In bytes for PostgreSQL and Oracle, else in characters. */
+  fitsIdentifier(name: string): boolean;
+  quote(identifier: string): string;
+  /** What the database makes of a name that is not quoted. */
+  fold(identifier: string): string;
+  asText(number: string): string;
+  /** Follows ORDER BY. */
+  limit(count: number): string;
+  classify(error: unknown): Fault;
+  /** The one source of idframe's table. */
+  createTable(table: string): string;
+  scripts(table: QualifiedName, routine: QualifiedName): Scripts;
+  /** Selects table_name, column_name and data_type, for a schema or for the tables that need none. */
+  columnCatalog(schema: string | undefined): Sql;
+  /** Selects '1' where writes must not go, such as on a replica. */
+  readonly readOnlyQuery: Sql;
+  /** A `danger` among these refuses the database. */
+  durability(select: Select, table: QualifiedName): Promise<Finding[]>;
+  replication(select: Select): Promise<Finding[]>;
+  /** Undefined where the account cannot tell. */
+  hasRight(select: Select, right: Right, subject: Subject): Promise<boolean | undefined>;
+}
+
+/** A way to reach one database. */
+export interface Connector {
+  readonly dialect: Dialect;
+  /** Names the database in messages, and so holds no secret. */
+  readonly label: string;
+  /** How long an unused connection is kept. */
+  readonly idleMs: number;
+  connect(attempt: Attempt): Promise<Session>;
+  /** Findings that depend on how this connector was set up. */
+  inspect?(select: Select): Promise<Finding[]>;
+}

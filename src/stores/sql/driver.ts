@@ -1,0 +1,102 @@
+import { closed, IdframeError, messageOf } from '../../errors.js';
+import type { Attempt } from '../frame-store.js';
+import type { Session } from './dialect.js';
+
+/** A driver's own connection options, or a function that gives them anew for each connection. */
+export type DriverOptions = object | (() => object | Promise<object>);
+
+export const LOCK_WAIT_SECONDS = 2;
+export const IDLE_MS = 30_000;
+/** For drivers that hide their sockets: an open connection keeps the process alive, so it is closed soon. */
+export const SHORT_IDLE_MS = 2000;
+
+export const DRIVER_PACKAGES = {
+  postgres: 'pg',
+  mysql: 'mysql2',
+  mssql: 'mssql',
+  oracle: 'oracledb',
+  sqlite: 'better-sqlite3@12',
+} as const;
+
+/** Short enough that the database's own reason arrives before the attempt is given up. */
+export function lockWaitMs(attempt: Attempt): number {
+  return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(attempt.timeoutMs * 0.8)));
+}
+
+export async function loadDriver<T>(dialect: keyof typeof DRIVER_PACKAGES, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (cause) {
+    const name = DRIVER_PACKAGES[dialect];
+    const missing = /MODULE_NOT_FOUND/.test(String(codeOf(cause)));
+    const state = missing ? 'is not installed' : `does not load (${messageOf(cause).split('\n')[0]})`;
+    throw new IdframeError('INVALID_ARGUMENT', `The driver ${name} ${state}. Run: npm install ${name}`, { cause });
+  }
+}
+
+export async function resolveOptions<T>(options: DriverOptions): Promise<T> {
+  return (typeof options === 'function' ? await options() : options) as T;
+}
+
+/** Copies hidden properties too: Knex and pg keep the password out of sight. */
+export function withOptions<T extends object>(options: T, overrides: Partial<T>): T {
+  const own = Object.getOwnPropertyNames(options).map((key) => [key, options[key as keyof T]]);
+  return { ...Object.fromEntries(own), ...overrides };
+}
+
+/** Waits for a new session's handshake, and closes the session if that fails or is abandoned. */
+export async function opened(session: Session, handshake: Promise<unknown>, attempt: Attempt): Promise<Session> {
+  try {
+    await new Promise((resolve, reject) => {
+      handshake.then(resolve, reject);
+      attempt.onAbandon(() => reject(closed()));
+    });
+    return session;
+  } catch (error) {
+    void session.close();
+    throw error;
+  }
+}
+
+/** For drivers whose handshake cannot be broken off: a session that opens after it was abandoned is closed. */
+export function openedLate(opening: Promise<Session>, attempt: Attempt): Promise<Session> {
+  return new Promise((resolve, reject) => {
+    let abandoned = false;
+    opening.then((session) => (abandoned ? session.close() : resolve(session)), reject);
+    attempt.onAbandon(() => {
+      abandoned = true;
+      reject(closed());
+    });
+  });
+}
+
+/** Says goodbye, but does not let a silent server, or a failure to, hold up `close()`. */
+export function endWithin(end: () => Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, 1000);
+    const done = (): void => resolve(clearTimeout(timer));
+    Promise.resolve().then(end).then(done, done);
+  });
+}
+
+/** For `sslmode=prefer` and its kin, which neither pg nor mysql2 has. */
+export async function connectPreferringTls<T>(
+  { tlsIsOptional }: { tlsIsOptional?: boolean },
+  connect: (overrides: { ssl?: false }) => Promise<T>,
+): Promise<T> {
+  try {
+    return await connect({});
+  } catch (error) {
+    if (tlsIsOptional && /does not support (SSL|secure connection)/.test(messageOf(error)))
+      return connect({ ssl: false });
+    throw error;
+  }
+}
+
+export function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | undefined)?.code;
+}
+
+export function textRow(cells: readonly unknown[]): (string | null)[] {
+  return cells.map((cell) => (cell === null || cell === undefined ? null : String(cell)));
+}

@@ -1,0 +1,87 @@
+import { type ErrorCode, IdframeError, messageOf } from '../../errors.js';
+import type { Connector, Fault } from './dialect.js';
+import { codeOf } from './driver.js';
+
+const MEANINGS: Record<Fault, { code: ErrorCode; what: string; cure: string }> = {
+  busy: {
+    code: 'UNAVAILABLE',
+    what: 'is locked by another transaction',
+    cure: 'If this lasts, find the session that holds the lock and end it.',
+  },
+  duplicate: { code: 'UNAVAILABLE', what: 'was changed by another process at the same time', cure: 'Try again.' },
+  overflow: { code: 'EXHAUSTED', what: 'has a counter column that cannot go higher', cure: 'Widen the column.' },
+  'missing-table': {
+    code: 'NOT_FOUND',
+    what: 'has no such table',
+    cure: 'Check the table name and the database. "idframe sql" prints the script for idframe\'s own table.',
+  },
+  'missing-routine': {
+    code: 'INVALID_ARGUMENT',
+    what: 'has no such routine',
+    cure: 'Have the scripts from "idframe sql" run, or leave out procedure: true.',
+  },
+  'missing-database': {
+    code: 'INVALID_ARGUMENT',
+    what: 'has no such database or schema',
+    cure: 'Check the URL and the table name.',
+  },
+  'read-only': { code: 'UNAVAILABLE', what: 'is read-only', cure: 'Point the URL at the primary.' },
+  denied: {
+    code: 'UNAUTHORIZED',
+    what: 'denied a right',
+    cure: 'The account needs SELECT and UPDATE on the table, and INSERT and CREATE to make what is missing; see "idframe sql".',
+  },
+  login: {
+    code: 'UNAUTHORIZED',
+    what: 'refused the login',
+    cure: 'Check the user, the password and the database name.',
+  },
+  rejected: {
+    code: 'INVALID_ARGUMENT',
+    what: 'rejected the request',
+    cure: 'Check the connection options, and that the table has the columns that its layout names.',
+  },
+  lost: {
+    code: 'UNAVAILABLE',
+    what: 'is not available',
+    cure: 'Check the host and port, and that the server is running.',
+  },
+};
+
+const TLS_FAILURE = /certificate|does not support (SSL|secure connection)|wrong version number|NJS-50[5-8]/i;
+/** The stored routines start their own messages like this. */
+const ROUTINE_REFUSAL = /idframe: (NOT_FOUND|EXHAUSTED|INVALID_ARGUMENT): ([^\n]*)/;
+
+export class SqlError extends IdframeError {
+  readonly fault: Fault;
+
+  constructor(label: string, fault: Fault, detail: string, cause?: unknown, retryable?: boolean) {
+    const { code, what, cure } = MEANINGS[fault];
+    super(code, `${label} ${what}: ${detail.replace(/\.$/, '')}. ${cure}`, { cause, retryable });
+    this.fault = fault;
+  }
+}
+
+export function isFault(error: unknown, fault: Fault): boolean {
+  return error instanceof SqlError && error.fault === fault;
+}
+
+export function translate({ dialect, label }: Connector, cause: unknown, hasConnected: boolean): IdframeError {
+  if (cause instanceof IdframeError) return cause;
+  const detail = messageOf(cause).replace(/\s*\n.*/s, '');
+  const refusal = ROUTINE_REFUSAL.exec(detail);
+  if (refusal) return new IdframeError(refusal[1] as ErrorCode, `${label}: ${refusal[2]}`, { cause });
+  const fault = dialect.classify(cause);
+  if (fault === 'lost' && TLS_FAILURE.test(detail)) {
+    const message = `No TLS connection to ${label}: ${detail}. Check the TLS options and the CA certificate.`;
+    return new IdframeError('UNAVAILABLE', message, { cause, retryable: hasConnected });
+  }
+  // A host name that has never resolved is a typing error; one that stops resolving is an outage.
+  const mistyped = !hasConnected && (codeOf(cause) === 'ENOTFOUND' || /ENOTFOUND|NJS-530/.test(detail));
+  return new SqlError(label, fault, detail, cause, mistyped ? false : undefined);
+}
+
+/** Looks a driver's error number up in a dialect's table. */
+export function faultOf<Code>(table: Partial<Record<Fault, readonly Code[]>>, code: Code): Fault | undefined {
+  return (Object.keys(table) as Fault[]).find((fault) => table[fault]?.includes(code));
+}

@@ -1,0 +1,164 @@
+import { exhausted, hasCode, IdframeError, invalid, notFound, show } from '../../errors.js';
+import { type Layout, nextId, storedAtLeast } from '../../layouts/layout.js';
+import type { LayoutOptions } from '../../layouts/options.js';
+import { resolveLayout } from '../../layouts/resolve.js';
+import { lesser } from '../../limits.js';
+import { checkBoolean } from '../../validate.js';
+import type {
+  Attempt,
+  Finding,
+  Frame,
+  FrameRequest,
+  FrameStore,
+  KeyColumn,
+  Page,
+  SequenceDefinition,
+  SequenceState,
+} from '../frame-store.js';
+import { measureKeyColumn } from './catalog.js';
+import { CounterTable, type NamedRow } from './counter-table.js';
+import { Database } from './database.js';
+import type { Connector, QualifiedName } from './dialect.js';
+import { isFault } from './faults.js';
+import { inspect } from './inspect.js';
+import { routineFor, tableNamed } from './names.js';
+import { optionalNumber, wholeNumber } from './numbers.js';
+import { checkMayMove, ignoredUpdate, Reservation } from './reserve.js';
+
+export interface SqlStoreOptions {
+  /** May carry a schema. Default `idframe_sequences`, or the layout's. */
+  table?: string;
+  /** Share another system's table. */
+  layout?: LayoutOptions;
+  /** Reserve through the stored routine `idframe_reserve`, which needs only the EXECUTE right. */
+  procedure?: boolean;
+  /** Use a database that can lose a commit, and so issue an ID twice. For test databases only. */
+  allowUnsafeDatabase?: boolean;
+}
+
+export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatabase'] as const;
+
+/** The store for every SQL database. A connector says how to reach it, and a layout what its numbers mean. */
+export class SqlStore implements FrameStore {
+  readonly createsByDefault: boolean;
+  readonly #layout: Layout;
+  readonly #database: Database;
+  readonly #table: CounterTable;
+  readonly #routine: QualifiedName | undefined;
+  readonly #defaultSchema: string | undefined;
+
+  /** `defaultSchema` comes from a connection string that names one. */
+  constructor(connector: Connector, options: SqlStoreOptions, defaultSchema?: string) {
+    const { dialect } = connector;
+    const layout = resolveLayout(options.layout, options.table);
+    const table = tableNamed(dialect, layout.table, layout.own, defaultSchema);
+    if (checkBoolean('procedure', options.procedure ?? false)) {
+      if (dialect.name === 'sqlite') throw invalid('SQLite has no stored routines. Leave out procedure.');
+      if (!layout.own) throw invalid("The stored routine works on idframe's own table. Leave out procedure or layout.");
+      this.#routine = routineFor(dialect, table);
+    }
+    this.createsByDefault = layout.own;
+    this.#layout = layout;
+    this.#defaultSchema = defaultSchema;
+    this.#database = new Database(
+      connector,
+      table,
+      checkBoolean('allowUnsafeDatabase', options.allowUnsafeDatabase ?? false),
+    );
+    this.#table = new CounterTable(this.#database, table, layout);
+  }
+
+  reserve(name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
+    if (this.#routine) return this.#callRoutine(this.#routine, name, request, attempt);
+    return new Reservation(this.#table, this.#layout, name, request, attempt).run();
+  }
+
+  async create(name: string, { start, frameSize, max }: SequenceDefinition, attempt: Attempt): Promise<boolean> {
+    const row = { stored: storedAtLeast(this.#layout, start), frameSize, max };
+    try {
+      return await this.#table.insert(name, row, attempt);
+    } catch (error) {
+      if (this.#routine && isFault(error, 'denied')) {
+        const message = `There is no sequence ${show(name)} that this account may create. Have it made with "idframe create".`;
+        throw new IdframeError('NOT_FOUND', message, { cause: error });
+      }
+      if (!this.#layout.own || !isFault(error, 'missing-table')) throw error;
+    }
+    await this.#table.createTable(attempt);
+    return this.#table.insert(name, row, attempt);
+  }
+
+  async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
+    const layout = this.#layout;
+    const target = storedAtLeast(layout, to);
+    for (let previous: bigint | undefined; ; ) {
+      const row = await this.#table.read(name, attempt);
+      if (!row) throw notFound(name, this.#table.name.quoted);
+      if (row.stored === previous) throw ignoredUpdate(this.#table, name);
+      previous = row.stored;
+      if (row.stored < target) checkMayMove(layout, name, row.stored);
+      const isYoung = layout.infancy !== undefined && row.stored < layout.infancy.settled;
+      if (await this.#table.raise(name, target, isYoung ? this.#table.holds(row.stored) : undefined, attempt)) return;
+    }
+  }
+
+  async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {
+    const row = await this.#unlessOwnTableIsMissing(this.#table.read(name, attempt));
+    return row && this.#stateOf(row);
+  }
+
+  async list(page: Page, attempt: Attempt): Promise<SequenceState[]> {
+    const rows = await this.#unlessOwnTableIsMissing(this.#table.list(page, attempt));
+    return (rows ?? []).map((row) => this.#stateOf(row));
+  }
+
+  async check(attempt: Attempt): Promise<void> {
+    await this.#unlessOwnTableIsMissing(this.#database.reading(attempt, (select) => this.#database.vet(select)));
+    if (!this.#routine) await this.list({ limit: 1 }, attempt);
+  }
+
+  keyColumn(source: string, attempt: Attempt): Promise<KeyColumn> {
+    const { dialect } = this.#database;
+    return this.#database.reading(attempt, (select) => measureKeyColumn(dialect, select, source, this.#defaultSchema));
+  }
+
+  inspect(attempt: Attempt): Promise<Finding[]> {
+    const { name: table, valueColumn } = this.#table;
+    const subject = { table, valueColumn, routine: this.#routine ?? table };
+    return inspect(
+      this.#database,
+      { ...subject, own: this.#layout.own, procedure: this.#routine !== undefined },
+      attempt,
+    );
+  }
+
+  close(): Promise<void> {
+    return this.#database.close();
+  }
+
+  async #callRoutine(routine: QualifiedName, name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
+    const size = request.size === 1 && request.widenUpTo !== undefined ? undefined : request.size;
+    const row = await this.#database.writing(attempt, async (session) =>
+      session.callRoutine?.(routine.quoted, name, size, attempt),
+    );
+    const what = `The answer of ${routine.quoted}`;
+    const first = wholeNumber(row?.[0], what);
+    if (first > request.max) throw exhausted(name, request.max);
+    const last = lesser(wholeNumber(row?.[1], what), request.max);
+    return { first, last, frameSize: Number(wholeNumber(row?.[2], what)), max: optionalNumber(row?.[3], what) };
+  }
+
+  /** Until its first sequence is made, idframe's own table need not exist. */
+  async #unlessOwnTableIsMissing<T>(reading: Promise<T>): Promise<T | undefined> {
+    try {
+      return await reading;
+    } catch (error) {
+      if (this.#layout.own && hasCode(error, 'NOT_FOUND')) return undefined;
+      throw error;
+    }
+  }
+
+  #stateOf({ name, stored, frameSize, max }: NamedRow): SequenceState {
+    return { name, next: nextId(this.#layout, stored), frameSize, max };
+  }
+}

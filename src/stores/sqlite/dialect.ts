@@ -1,0 +1,61 @@
+import type { Finding } from '../frame-store.js';
+import type { Dialect, Fault, QualifiedName, Select } from '../sql/dialect.js';
+import { codeOf } from '../sql/driver.js';
+import { durabilityFindings, replicationFinding } from '../sql/findings.js';
+import { raw } from '../sql/fragment.js';
+import { doubleQuote } from '../sql/names.js';
+
+function classify(error: unknown): Fault {
+  const code = String(codeOf(error));
+  const message = error instanceof Error ? error.message : '';
+  if (/^SQLITE_(BUSY|LOCKED|PROTOCOL)/.test(code)) return 'busy';
+  if (/^SQLITE_CONSTRAINT_(PRIMARYKEY|UNIQUE)/.test(code)) return 'duplicate';
+  if (/^SQLITE_(READONLY|PERM)/.test(code)) return 'denied';
+  if (/^no such table/.test(message)) return 'missing-table';
+  if (/^SQLITE_(CANTOPEN|NOTADB)/.test(code) || /directory does not exist|^unknown database/.test(message))
+    return 'missing-database';
+  return /^SQLITE_(ERROR|CONSTRAINT|MISMATCH|CORRUPT)/.test(code) ? 'rejected' : 'lost';
+}
+
+/** STRICT keeps an overflow from turning the counter into a float that repeats. */
+function createTable(table: string): string {
+  return `CREATE TABLE IF NOT EXISTS ${table} (
+  name TEXT NOT NULL PRIMARY KEY,
+  next_value INTEGER NOT NULL,
+  frame_size INTEGER NOT NULL DEFAULT 50 CHECK (frame_size > 0),
+  max_value INTEGER
+) STRICT, WITHOUT ROWID`;
+}
+
+async function durability(select: Select, table: QualifiedName): Promise<Finding[]> {
+  const [[file] = []] = await select(raw("SELECT file FROM pragma_database_list WHERE name = 'main'"));
+  return durabilityFindings([
+    {
+      setting: 'a file on disk',
+      present: !file || table.schema?.toLowerCase() === 'temp',
+      message: 'The counters are in memory (:memory:), and start again with each process.',
+      cure: 'Give a file, as in sqlite:ids.db.',
+    },
+  ]);
+}
+
+export const sqlite: Dialect = {
+  name: 'sqlite',
+  title: 'SQLite',
+  fitsIdentifier: () => true,
+  quote: doubleQuote,
+  fold: (identifier) => identifier,
+  asText: (number) => `CAST(${number} AS TEXT)`,
+  limit: (count) => `LIMIT ${count}`,
+  classify,
+  createTable,
+  scripts: (table) => ({ table: `${createTable(table.quoted)};` }),
+  columnCatalog: () =>
+    raw(`SELECT t.name AS table_name, c.name AS column_name, c.type AS data_type
+      FROM sqlite_schema t, pragma_table_xinfo(t.name) c WHERE t.type = 'table' AND t.rootpage > 0`),
+  readOnlyQuery: raw('SELECT query_only FROM pragma_query_only'),
+  durability,
+  replication: async () =>
+    replicationFinding('ok', 'SQLite has one copy. Keep it on a local disk, not a network share.'),
+  hasRight: async (select) => (await select(raw('SELECT idframe_writable()')))[0]?.[0] === '1',
+};
