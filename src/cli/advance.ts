@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+import { invalid, notFound, show } from '../errors.js';
+import { allocatorOptions, type ConnectionFlags, withAllocator, withConnectionFlags } from './connection.js';
+import { note, print, printJson } from './output.js';
+import { id } from './parse.js';
+
+export const OLD_FRAMES = 'Running processes still hold older frames. Restart them, or have each call reset().';
+
+export function addAdvance(program: Command): void {
+  const command = program
+    .command('advance')
+    .description('raise a counter, so that every new frame starts at an ID or above; never lowers it')
+    .argument('<name>', 'the sequence')
+    .requiredOption('--to <id>', 'the lowest ID that may still be reserved', id)
+    .option('--json', 'print JSON');
+  withConnectionFlags(command).action((name: string, flags: ConnectionFlags & { to: bigint; json?: boolean }) =>
+    withAllocator({ ...allocatorOptions(flags), create: false }, async (ids) => {
+      const before = await ids.describe(name);
+      if (!before) throw notFound(name, 'this database');
+      // It cannot be undone, so one digit too many must not end a sequence.
+      if (before.max !== undefined && flags.to > before.max) {
+        throw invalid(
+          `${flags.to} is above the max of ${show(name)}, ${before.max}. Lower --to, or raise the row's max_value.`,
+        );
+      }
+      await ids.sequence(name, { type: 'bigint' }).advanceTo(flags.to);
+      const raised = flags.to > before.next;
+      const after = (await ids.describe(name))?.next;
+      if (flags.json) printJson({ name: before.name, before: before.next, after, raised });
+      else
+        print(
+          raised ? `Raised ${show(name)} from ${before.next} to ${after}.` : `${show(name)} is at ${after} already.`,
+        );
+      if (raised) note(OLD_FRAMES);
+    }),
+  );
+}

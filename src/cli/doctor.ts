@@ -1,0 +1,45 @@
+import type { Command } from 'commander';
+import { diagnose, type KeySource } from '../doctor/diagnose.js';
+import { createAllocator, type Finding } from '../index.js';
+import { parseTarget } from '../stores/url/parse.js';
+import { allocatorOptions, type ConnectionFlags, withConnectionFlags } from './connection.js';
+import { print, printJson } from './output.js';
+import { repeated } from './parse.js';
+
+interface Flags extends ConnectionFlags {
+  from?: string[];
+  json?: boolean;
+}
+
+function format({ level, check, message, cure }: Finding): string {
+  const line = `${(level === 'danger' ? 'DANGER' : level).padEnd(8)} ${check}: ${message}`;
+  return cure ? `${line}\n${' '.repeat(9)}${cure}` : line;
+}
+
+function keySource(text: string, name: string | undefined): KeySource {
+  const split = text.lastIndexOf('=');
+  return split < 0 ? { name, column: text } : { name: text.slice(0, split), column: text.slice(split + 1) };
+}
+
+export function addDoctor(program: Command): void {
+  const command = program
+    .command('doctor')
+    .description('check the connection, drivers, rights, durability, replication and headroom; changes nothing')
+    .argument('[name]', 'check only this sequence')
+    .option(
+      '--from <[name=]table.column>',
+      'also check a sequence against this key column; repeat for several',
+      repeated,
+    )
+    .option('--json', 'print JSON');
+  withConnectionFlags(command).action(async (name: string | undefined, flags: Flags) => {
+    const options = allocatorOptions(flags);
+    const ids = createAllocator(options);
+    const sources = (flags.from ?? []).map((text) => keySource(text, name));
+    const findings = await diagnose(ids, parseTarget(options.url).dialect, name, sources).finally(() => ids.close());
+    const ok = findings.every(({ level }) => level !== 'danger');
+    if (flags.json) printJson({ ok, findings });
+    else print(findings.map(format).join('\n'));
+    if (!ok) process.exitCode = 1;
+  });
+}

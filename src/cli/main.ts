@@ -1,0 +1,56 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { hasCode, IdframeError, messageOf } from '../errors.js';
+import { VERSION } from '../version.js';
+import { addAdvance } from './advance.js';
+import { addCreate } from './create.js';
+import { addDoctor } from './doctor.js';
+import { addList } from './list.js';
+import { addNext } from './next.js';
+import { note } from './output.js';
+import { addSql } from './sql.js';
+import { addStress } from './stress.js';
+import { addSync } from './sync.js';
+
+const FAILED = 1;
+const WRONG_USAGE = 2;
+
+const FOOTER = `
+The database comes from --url, else IDFRAME_URL, else the SQLite file idframe.db in this folder.
+Exit status: 0 done, 1 failed, 2 wrong usage. "idframe COMMAND --help" lists a command's options.
+
+Examples:
+  idframe next orders --count 3
+  idframe stress --url postgres://app@localhost/shop
+  idframe sync orders --from orders.id --dry-run`;
+
+/** The parser repeats what it did not understand, and that may be a connection string or a token. */
+function withoutSecrets(message: string): string {
+  return message.replace(/'(--?[\w-]+)=.*'/, "'$1'").replace(/(command|argument) '.*[@=].*'(?= is invalid|\n|$)/, '$1');
+}
+
+function exitStatusOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USAGE;
+  note(error instanceof IdframeError ? `${error.code}: ${error.message}` : messageOf(error));
+  // With a cause it was the database, not we, that refused the argument.
+  return hasCode(error, 'INVALID_ARGUMENT') && error.cause === undefined ? WRONG_USAGE : FAILED;
+}
+
+const program = new Command('idframe')
+  .description('Hands out integer IDs from a counter in a database table, never the same one twice.')
+  .version(VERSION)
+  .addHelpText('after', FOOTER)
+  .showHelpAfterError('Add --help for the options.')
+  .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
+  .exitOverride();
+
+for (const add of [addNext, addStress, addList, addCreate, addAdvance, addSync, addDoctor, addSql]) add(program);
+
+// A reader such as `head` may leave early; that is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
+program.parseAsync().catch((error: unknown) => {
+  process.exitCode = exitStatusOf(error);
+});

@@ -1,0 +1,135 @@
+import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
+import { constants as os } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import type { Command } from 'commander';
+import { invalid, show } from '../errors.js';
+import { DEFAULT_FRAME_SIZE, DEFAULT_MAX_FRAME_SIZE } from '../limits.js';
+import { parseTarget } from '../stores/url/parse.js';
+import { type Plan, STRATEGY_NAMES, type StrategyName } from '../stress/plan.js';
+import { type ConnectionFlags, clientToken, urlOf, withUrlFlags } from './connection.js';
+import { note, print, printJson } from './output.js';
+import { duration, integer, listOf, oneOf, repeated, share } from './parse.js';
+import { formatStress, showProgress } from './stress-output.js';
+
+interface Flags extends ConnectionFlags {
+  clients: number[];
+  inserts: number;
+  concurrency: number;
+  strategy?: StrategyName[];
+  frameSize: number;
+  rollback: number;
+  latency?: number;
+  duration?: number;
+  chaos?: boolean;
+  seed: number;
+  service?: string[];
+  report?: string;
+  json?: boolean;
+}
+
+const HOUR_MS = 3_600_000;
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+function planFrom(flags: Flags): Plan {
+  const url = urlOf(flags);
+  const target = parseTarget(url);
+  if (target.dialect === 'http')
+    throw invalid('--url must be the database to insert into. Give the service as --service.');
+  if (target.dialect === 'sqlite' && target.path === ':memory:')
+    throw invalid('The clients need a file to share, such as sqlite:ids.db.');
+  const services = flags.service?.flatMap((text) => {
+    const service = parseTarget(text);
+    if (service.dialect === 'http') return service.urls;
+    throw invalid('--service must be an http:// or https:// URL.');
+  });
+  const idframeAlone = flags.chaos || flags.duration !== undefined || services !== undefined;
+  return {
+    url,
+    allowUnsafeDatabase: flags.allowUnsafeDatabase ?? false,
+    service: services && { urls: services, token: clientToken() },
+    strategies: flags.strategy ?? (idframeAlone ? ['idframe'] : [...STRATEGY_NAMES]),
+    clients: flags.clients,
+    inserts: flags.inserts,
+    durationMs: flags.duration,
+    concurrency: flags.concurrency,
+    frameSize: flags.frameSize,
+    rollback: flags.rollback,
+    latencyMs: flags.latency ?? (target.dialect === 'sqlite' ? 1 : 0),
+    chaos: flags.chaos ?? false,
+    seed: flags.seed,
+  };
+}
+
+/** Checked first, so that a long run is not lost to a mistyped folder. */
+function checkWritable(file: string): void {
+  try {
+    const existing = statSync(file, { throwIfNoEntry: false });
+    accessSync(existing ? file : dirname(resolve(file)), constants.W_OK);
+    if (!existing?.isDirectory()) return;
+  } catch {}
+  throw invalid(`The report ${show(file)} cannot be written. Name a file in a folder that exists and is writable.`);
+}
+
+async function stress(flags: Flags): Promise<void> {
+  const plan = planFrom(flags);
+  if (flags.report !== undefined) checkWritable(flags.report);
+  const interruption = new AbortController();
+  const interrupt = (signal: (typeof STOP_SIGNALS)[number]): void => interruption.abort(signal);
+  for (const signal of STOP_SIGNALS) process.on(signal, interrupt);
+  const progress = showProgress();
+  try {
+    const { runStress } = await import('../stress/stress.js');
+    const outcome = await runStress(plan, interruption.signal, progress.update).finally(progress.clear);
+    if (flags.json) printJson(outcome);
+    else print(formatStress(outcome));
+    if (flags.report !== undefined) {
+      const { htmlReport } = await import('../stress/report/page.js');
+      writeFileSync(flags.report, htmlReport(outcome));
+      note(`The report is in ${flags.report}`);
+    }
+    if (!outcome.passed) process.exitCode = 1;
+  } catch (error) {
+    if (error !== interruption.signal.reason) throw error;
+    note('Interrupted. The clients are stopped and their tables removed.');
+    process.exitCode = 128 + os.signals[error as keyof typeof os.signals];
+  } finally {
+    for (const signal of STOP_SIGNALS) process.off(signal, interrupt);
+  }
+}
+
+export function addStress(program: Command): void {
+  const command = program
+    .command('stress')
+    .description('reproduce duplicate keys on a real database, beside idframe; works in tables of its own')
+    .option('--clients <list>', 'numbers of client processes, each up to 64', listOf(integer(1, 64)), [1, 2, 5])
+    .option('--inserts <n>', 'inserts in each run, over all clients', integer(1, 10_000_000), 10_000)
+    .option('--concurrency <n>', 'inserts under way in each client', integer(1, 256), 4)
+    .option(
+      '--strategy <list>',
+      `${STRATEGY_NAMES.join(', ')} (default: all; idframe alone with --chaos, --duration or --service)`,
+      listOf(oneOf(STRATEGY_NAMES)),
+    )
+    .option(
+      '--frame-size <n>',
+      'IDs in a frame, the same for all strategies',
+      integer(1, DEFAULT_MAX_FRAME_SIZE),
+      DEFAULT_FRAME_SIZE,
+    )
+    .option('--rollback <share>', 'transactions that are rolled back and tried again', share, 0.02)
+    .option(
+      '--latency <ms>',
+      'network trip before each sequence-table statement (default: 1 on SQLite, else 0)',
+      duration('ms', 0, 1000),
+    )
+    .option(
+      '--duration <time>',
+      'soak: let each run last this long, in place of --inserts',
+      duration('s', 100, 4 * HOUR_MS),
+    )
+    .option('--chaos', 'kill clients and cut their connections; never touches the server')
+    .option('--seed <n>', 'seeds the rollbacks and the chaos', integer(0, 2 ** 32 - 1), 1)
+    .option('--service <url>', "take idframe's IDs from a running service; repeat for its replicas", repeated)
+    .option('--report <file.html>', 'also write a page with charts')
+    .option('--json', 'print JSON');
+  withUrlFlags(command).action(stress);
+}

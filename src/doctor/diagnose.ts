@@ -1,0 +1,63 @@
+import { listAll } from '../allocator/list-all.js';
+import { hasCode, messageOf, notFound } from '../errors.js';
+import type { Allocator, Finding, SequenceState } from '../index.js';
+import type { Target } from '../stores/url/target.js';
+import { driverFindings } from './drivers.js';
+import { headroomFinding, keyColumnFindings, sequenceFor } from './sequences.js';
+
+export interface KeySource {
+  /** The sequence that feeds the column, if the user named it. */
+  name: string | undefined;
+  column: string;
+}
+
+/** Everything that `idframe doctor` checks. It only reads. */
+export async function diagnose(
+  ids: Allocator,
+  dialect: Target['dialect'],
+  only: string | undefined,
+  sources: KeySource[],
+): Promise<Finding[]> {
+  const findings = driverFindings(dialect);
+  try {
+    if (dialect === 'http') {
+      await ids.check();
+      findings.push({
+        level: 'ok',
+        check: 'connection',
+        message: "The service answers. For its database, give doctor that database's URL.",
+      });
+    }
+    findings.push(...(await ids.inspect()));
+  } catch (error) {
+    return [...findings, danger('connection', error)];
+  }
+
+  let states: SequenceState[];
+  try {
+    states = await listAll(ids);
+  } catch (error) {
+    // An account that holds only EXECUTE is as it should be; rights that it needs were judged above.
+    const level = hasCode(error, 'UNAUTHORIZED') && sources.length === 0 ? 'unknown' : 'danger';
+    return [...findings, { level, check: 'headroom', message: messageOf(error) }];
+  }
+  const chosen = states.filter(({ name }) => only === undefined || name === only.normalize('NFC'));
+  if (only !== undefined && chosen.length === 0) findings.push(danger('headroom', notFound(only, 'this database')));
+  for (const state of chosen) findings.push(headroomFinding(state));
+
+  for (const { name, column } of sources) {
+    const sequence = sequenceFor(states, name, column);
+    try {
+      findings.push(...keyColumnFindings(sequence, column, await ids.keyColumn(column)));
+    } catch (error) {
+      findings.push(danger('keys', error));
+    }
+  }
+  return findings;
+}
+
+/** The library's messages end with their cure. */
+function danger(check: string, error: unknown): Finding {
+  const [, message = messageOf(error), cure] = /^(.*\.) ([A-Z][^.]*\.)$/s.exec(messageOf(error)) ?? [];
+  return { level: 'danger', check, message, cure };
+}

@@ -1,0 +1,73 @@
+import { headroomOf } from '../allocator/definition.js';
+import { invalid, show } from '../errors.js';
+import type { Finding, KeyColumn, SequenceState } from '../index.js';
+import { LAST_BIGINT_ID, LAST_NUMBER_ID, lesser } from '../limits.js';
+
+const WARN_BELOW_PERCENT = 20n;
+const DANGER_BELOW_PERCENT = 1n;
+
+function levelOf(left: bigint, whole: bigint): Finding['level'] {
+  if (left <= 0n || left * 100n < whole * DANGER_BELOW_PERCENT) return 'danger';
+  return left * 100n < whole * WARN_BELOW_PERCENT ? 'warning' : 'ok';
+}
+
+export function headroomFinding(state: SequenceState): Finding {
+  const left = headroomOf(state);
+  const last = lesser(LAST_BIGINT_ID, state.max);
+  const level = levelOf(left, last);
+  const message = `${show(state.name)} is at ${state.next}, with ${left.toLocaleString('en-US')} IDs left.`;
+  const check = 'headroom';
+  if (level !== 'ok')
+    return { level, check, message, cure: "Widen the key columns if need be, then raise the row's max_value." };
+  if (last > LAST_NUMBER_ID && levelOf(LAST_NUMBER_ID - state.next, LAST_NUMBER_ID) !== 'ok') {
+    return { level: 'warning', check, message, cure: "That is near or past 2^53-1: open it with type: 'bigint'." };
+  }
+  return { level, check, message };
+}
+
+/** The sequence that was named; else the only one; else the one called like the table. */
+export function sequenceFor(states: SequenceState[], name: string | undefined, column: string): SequenceState | string {
+  if (name !== undefined) return states.find((state) => state.name === name.normalize('NFC')) ?? name;
+  const table =
+    column
+      .split('.')
+      .at(-2)
+      ?.replace(/["`[\]]/g, '') ?? column;
+  const match =
+    states.length === 1 ? states[0] : states.find((state) => state.name.toLowerCase() === table.toLowerCase());
+  if (match || states.length === 0) return match ?? table;
+  throw invalid(`Which sequence feeds ${show(column)}? Write --from NAME=${column}.`);
+}
+
+/** A sequence that has no row is given by its name. */
+export function keyColumnFindings(sequence: SequenceState | string, column: string, key: KeyColumn): Finding[] {
+  const state = typeof sequence === 'string' ? { name: sequence, next: 1n } : sequence;
+  const name = show(state.name);
+  const position =
+    typeof sequence === 'string' ? `${name} has no row, and would start at 1` : `${name} is at ${state.next}`;
+  const held = `the largest key in ${column} is ${key.largest ?? 'none'}`;
+  const order: Finding =
+    key.largest !== undefined && key.largest >= state.next
+      ? {
+          level: 'danger',
+          check: 'keys',
+          message: `The counter is behind its data: ${position}, but ${held}.`,
+          cure: `Run: idframe sync ${name} --from ${column}`,
+        }
+      : { level: 'ok', check: 'keys', message: `${position}, and ${held}.` };
+  return [order, ...widthFindings(state, column, key)];
+}
+
+function widthFindings({ name, next, max }: SequenceState, column: string, { type, capacity }: KeyColumn): Finding[] {
+  if (lesser(LAST_BIGINT_ID, max) <= capacity) return [];
+  // With no max, a narrow column is usual, and a danger only once it is nearly full.
+  const isDanger = max !== undefined || levelOf(capacity - next, capacity) === 'danger';
+  return [
+    {
+      level: isDanger ? 'danger' : 'warning',
+      check: 'keys',
+      message: `${column} (${type}) is too narrow: it ends at ${capacity}, but ${show(name)} is at ${next} and may go on to ${lesser(LAST_BIGINT_ID, max)}.`,
+      cure: `Widen it to BIGINT, or set the sequence's max to ${capacity}.`,
+    },
+  ];
+}

@@ -1,0 +1,28 @@
+import { messageOf } from '../../errors.js';
+import type { Notice, Order } from '../plan.js';
+import { trackSockets } from './sockets.js';
+import { Workload } from './workload.js';
+
+const cutConnections = trackSockets();
+let workload: Workload | undefined;
+
+function tell(notice: Notice): void {
+  process.send?.(notice, () => {});
+}
+
+async function obey(order: Order): Promise<void> {
+  if (order.type === 'cut') return cutConnections();
+  if (order.type === 'prepare') {
+    workload = await Workload.prepare(order.job);
+    return tell({ type: 'ready' });
+  }
+  await workload?.run(order.stopAt, (inserts) => tell({ type: 'progress', inserts }));
+  tell({ type: 'done' });
+}
+
+process.on('message', (order: Order) =>
+  obey(order).catch((error: unknown) => tell({ type: 'failed', message: messageOf(error) })),
+);
+// Ctrl-C reaches the whole process group, but it is for the runner to end its clients and then clean up.
+for (const signal of ['SIGINT', 'SIGHUP']) process.on(signal, () => {});
+process.on('disconnect', () => process.exit(1));

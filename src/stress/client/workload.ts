@@ -1,0 +1,101 @@
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import type { Knex } from 'knex';
+import pLimit from 'p-limit';
+import { messageOf } from '../../errors.js';
+import { DIALECTS } from '../../stores/dialects.js';
+import type { Dialect } from '../../stores/sql/dialect.js';
+import { databaseOf, openApplicationDb } from '../application-db.js';
+import { type EntryKind, Journal, microseconds } from '../journal.js';
+import { type Job, qualified } from '../plan.js';
+import { seededRandom } from '../random.js';
+import { STRATEGIES } from '../strategies/index.js';
+import type { Strategy } from '../strategies/strategy.js';
+
+const BATCH = 1000;
+const PROGRESS_EVERY = 25;
+const GIVE_UP_AFTER_MS = 20_000;
+const ROLL_BACK = new Error('rolled back on purpose');
+
+/** What one client does: draws IDs and inserts them, as an application would. */
+export class Workload {
+  readonly #job: Job;
+  readonly #db: Knex;
+  readonly #dialect: Dialect;
+  readonly #journal: Journal;
+  readonly #strategy: Strategy;
+  readonly #random: () => number;
+  #lastAnswerAt = performance.now();
+
+  private constructor(job: Job, db: Knex, journal: Journal, strategy: Strategy) {
+    this.#job = job;
+    this.#db = db;
+    this.#dialect = DIALECTS[databaseOf(job.plan.url).dialect];
+    this.#journal = journal;
+    this.#strategy = strategy;
+    this.#random = seededRandom(job.plan.seed, job.client, job.life);
+  }
+
+  static async prepare(job: Job): Promise<Workload> {
+    const db = await openApplicationDb(databaseOf(job.plan.url), job.plan.concurrency);
+    const journal = new Journal(job.journal);
+    return new Workload(job, db, journal, await STRATEGIES[job.strategy]({ ...job, db, journal }));
+  }
+
+  async run(stopAt: number | undefined, onProgress: (inserts: number) => void): Promise<void> {
+    const limit = pLimit(this.#job.plan.concurrency);
+    const hasTime = (): boolean => stopAt === undefined || Date.now() < stopAt;
+    let finished = 0;
+    const task = async (): Promise<void> => {
+      if (!hasTime()) return;
+      // A transaction that was rolled back on purpose is tried again, with a new ID.
+      while ((await this.#insert()) === 'rolled-back');
+      if (++finished % PROGRESS_EVERY > 0) return;
+      onProgress(PROGRESS_EVERY);
+      // SQLite's driver never yields, and orders from the runner must get through.
+      await yieldToEvents();
+    };
+    this.#lastAnswerAt = performance.now();
+    for (let left = this.#job.inserts; left > 0 && hasTime(); left -= BATCH) {
+      await Promise.all(Array.from({ length: Math.min(left, BATCH) }, () => limit(task)));
+    }
+    await this.#strategy.close?.();
+    await this.#db.destroy();
+    this.#journal.close();
+  }
+
+  async #insert(): Promise<EntryKind> {
+    const { tables, client, plan } = this.#job;
+    const rollsBack = this.#random() < plan.rollback;
+    let id: number | undefined;
+    try {
+      if (!this.#strategy.needsTransaction) id = await this.#draw(undefined);
+      await this.#db.transaction(async (transaction) => {
+        id ??= await this.#draw(transaction);
+        await transaction(qualified(tables, tables.rows)).insert({ id, client });
+        if (rollsBack) throw ROLL_BACK;
+      });
+    } catch (error) {
+      if (error === ROLL_BACK) return this.#answered('rolled-back', id);
+      if (id !== undefined && this.#dialect.classify(error) === 'duplicate') return this.#answered('violation', id);
+      const kind = id === undefined ? 'no-id' : 'error';
+      this.#journal.write(kind, id ?? 0, 0, messageOf(error));
+      if (performance.now() - this.#lastAnswerAt > GIVE_UP_AFTER_MS) throw error;
+      return kind;
+    }
+    return this.#answered('committed', id);
+  }
+
+  async #draw(transaction: Knex.Transaction | undefined): Promise<number> {
+    const askedAt = microseconds();
+    const id = await this.#strategy.nextId(transaction);
+    const now = microseconds();
+    this.#journal.write('issued', id, now - askedAt, '', now);
+    return id;
+  }
+
+  #answered(kind: EntryKind, id = 0): EntryKind {
+    this.#lastAnswerAt = performance.now();
+    this.#journal.write(kind, id);
+    return kind;
+  }
+}

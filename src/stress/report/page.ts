@@ -1,0 +1,54 @@
+import type { Outcome } from '../results.js';
+import { barChart } from './bar-chart.js';
+import { interleaving } from './interleaving.js';
+import { html, Markup } from './markup.js';
+import { chaosSentence, count, figures, settingsSentence, strategyFindings } from './wording.js';
+
+const STYLE = new Markup(`
+body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1040px;margin:24px auto;padding:0 20px}
+h1{font-size:22px;margin:0 0 12px}h2,figcaption{font-size:16px;font-weight:700;margin:0 0 8px}
+.verdict{font-size:18px;padding:12px 16px;margin:0;border-left:6px solid #17795a;background:#e8f5ef}
+.verdict.failed{border-color:#b3261e;background:#fbe9e7}
+.pair{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(420px,100%),1fr));gap:24px 40px;margin:24px 0}
+figure{margin:0}dt{font-weight:600}dd{margin:0 0 8px}dl{margin:0}p.faint{color:#5a6575}
+svg{width:100%;font-size:12px}text{fill:#1c2430}text.faint{fill:#5a6575}text.name{font-weight:600}text.own{fill:#17795a}
+rect.own{fill:#17795a}rect.broken{fill:#d1703c}line{stroke:#c5ccd6}
+rect.step{fill:#eef1f5;stroke:#c5ccd6}rect.violation{fill:#fbd9d5;stroke:#b3261e}
+.scroll{overflow-x:auto}table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}
+th,td{padding:3px 8px;text-align:right;border-bottom:1px solid #e1e5eb}th:first-child,td:first-child{text-align:left}`);
+
+function collisionSection({ collision }: Outcome): Markup {
+  if (!collision)
+    return html`<section><h2>Collisions</h2><p>No ID collided in this run, so there is none to retrace.</p></section>`;
+  return html`<section><h2>One real collision: ID ${collision.id}</h2>
+    <p class="faint">${collision.strategy} with ${count(collision.clients, 'client')}. Each step stands where its client saw the reply.</p>
+    ${interleaving(collision)}</section>`;
+}
+
+/** One page, with no script and nothing to fetch. */
+export function htmlReport(outcome: Outcome): string {
+  const { runs } = outcome;
+  const { header, rows } = figures(outcome);
+  const findings = strategyFindings(outcome).map(({ headline, why }) => html`<dt>${headline}</dt><dd>${why}</dd>`);
+  const chaos = outcome.settings.chaos ? runs.map((run) => html`<p>${chaosSentence(run)}</p>`) : [];
+  return html`<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
+<title>idframe stress report</title><link rel="icon" href="data:,"><style>${STYLE}</style>
+<h1>Duplicate keys under load</h1>
+<p class="verdict ${outcome.passed ? '' : 'failed'}">${outcome.verdict}</p>
+<p class="faint">${settingsSentence(outcome)}</p>
+${chaos}
+<div class="pair">
+${barChart('Primary-key violations', runs, (run) => run.uniqueViolations)}
+${collisionSection(outcome)}
+${findings.length > 0 ? html`<section><h2>Why the others fail</h2><dl>${findings}</dl></section>` : undefined}
+${barChart('Inserts a second', runs, (run) => run.insertsPerSecond)}
+${barChart('Wait for an ID, median (ms)', runs, (run) => run.waitP50Ms)}
+${barChart('Wait for an ID, 99th percentile (ms)', runs, (run) => run.waitP99Ms)}
+</div>
+<h2>All figures</h2>
+<div class="scroll"><table><tr>${header.map((cell) => html`<th>${cell}</th>`)}</tr>
+${rows.map((row) => html`<tr>${row.map((cell) => html`<td>${cell}</td>`)}</tr>`)}</table></div>
+</html>
+`.text;
+}

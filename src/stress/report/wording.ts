@@ -1,0 +1,71 @@
+import type { StrategyName } from '../plan.js';
+import type { Outcome, RunResult } from '../results.js';
+
+const FAULTS: Record<Exclude<StrategyName, 'idframe'>, string> = {
+  'update-then-select':
+    "Its UPDATE and SELECT are two transactions, so another client's UPDATE can fall between them, and both then read the same value.",
+  'read-then-write':
+    'Two clients read the same value before either writes, so one update is lost and both take the same frame.',
+  'in-caller-transaction':
+    "A rollback undoes the counter's UPDATE, but the client keeps the frame, and the next reservation gets it again.",
+  'unguarded-refill':
+    'Callers in one process wait for the same refill, and each, on waking, starts the frame from its first ID.',
+};
+
+export function number(value: number): string {
+  return value.toLocaleString('en-US', { maximumFractionDigits: 3 });
+}
+
+export function count(value: number, noun: string): string {
+  return `${number(value)} ${noun}${value === 1 ? '' : 's'}`;
+}
+
+export function settingsSentence({ database, throughService, settings }: Outcome): string {
+  const { durationMs, inserts, concurrency, frameSize, rollback, latencyMs, chaos, seed } = settings;
+  return [
+    `${database}${throughService ? ", with idframe's IDs from the service" : ''}.`,
+    `Each run: ${durationMs ? `${number(durationMs / 1000)} s` : count(inserts, 'insert')}, ${concurrency} at a time in each client,`,
+    `frames of ${number(frameSize)}, ${number(rollback * 100)}% rolled back and tried again,`,
+    `${latencyMs} ms latency before each sequence-table statement${chaos ? `, chaos with seed ${seed}` : ''}.`,
+  ].join(' ');
+}
+
+export function figures({ runs }: Outcome): { header: string[]; rows: string[][] } {
+  return {
+    header: [
+      'strategy',
+      'clients',
+      'inserted',
+      'violations',
+      'inserts/s',
+      'wait p50 ms',
+      'wait p99 ms',
+      'reservations',
+    ],
+    rows: runs.map((run) => [
+      run.strategy,
+      ...[run.clients, run.inserted, run.uniqueViolations, run.insertsPerSecond].map(number),
+      ...[run.waitP50Ms, run.waitP99Ms].map((ms) => ms.toFixed(3)),
+      number(run.reservations),
+    ]),
+  };
+}
+
+export function strategyFindings({ runs, settings }: Outcome): { headline: string; why: string }[] {
+  return settings.strategies.flatMap((strategy) => {
+    if (strategy === 'idframe') return [];
+    const violations = runs.reduce((sum, run) => sum + (run.strategy === strategy ? run.uniqueViolations : 0), 0);
+    const why = violations > 0 ? FAULTS[strategy] : `It was lucky this time. ${FAULTS[strategy]}`;
+    return [{ headline: `${strategy}: ${count(violations, 'violation')}`, why }];
+  });
+}
+
+export function chaosSentence(run: RunResult): string {
+  const { strategy, clients, kills, cuts, issued, inserted, rolledBack, uniqueViolations, duplicatesIssued } = run;
+  return [
+    `${strategy} with ${count(clients, 'client')}, ${count(kills, 'kill')} and ${count(cuts, 'cut')}:`,
+    `of ${count(issued, 'ID')} issued, ${number(inserted)} were inserted, ${number(rolledBack)} rolled back,`,
+    `${number(uniqueViolations)} refused as duplicates and ${number(issued - inserted - rolledBack - uniqueViolations)} broken off;`,
+    `${number(duplicatesIssued)} had been issued before.`,
+  ].join(' ');
+}

@@ -1,0 +1,35 @@
+import { databaseOf } from './application-db.js';
+import { Fleet } from './client-process.js';
+import type { Plan } from './plan.js';
+import type { Collision, Outcome, Progress, RunResult } from './results.js';
+import { Run } from './run.js';
+import { judge } from './verdict.js';
+
+/** Runs every strategy with every number of clients. However it ends, its processes and tables are gone by then. */
+export async function runStress(
+  plan: Plan,
+  signal: AbortSignal,
+  onProgress: (progress: Progress) => void,
+): Promise<Outcome> {
+  const { url, service, allowUnsafeDatabase: _, ...settings } = plan;
+  const schedule = plan.strategies.flatMap((strategy) => plan.clients.map((clients) => ({ strategy, clients })));
+  const fleet = new Fleet();
+  signal.addEventListener('abort', () => void fleet.disband());
+  const runs: RunResult[] = [];
+  let collision: Collision | undefined;
+  try {
+    for (const [index, { strategy, clients }] of schedule.entries()) {
+      signal.throwIfAborted();
+      const report = (done: number): void =>
+        onProgress({ run: index + 1, runs: schedule.length, strategy, clients, done });
+      const finished = await new Run(plan, strategy, clients, fleet).execute(signal, report);
+      runs.push(finished.result);
+      if (!collision || (strategy === 'idframe' && finished.collision)) collision = finished.collision;
+    }
+  } finally {
+    await fleet.disband();
+  }
+  const target = databaseOf(url);
+  const database = target.dialect === 'sqlite' ? `SQLite at ${target.path}` : (target.origin.label ?? target.dialect);
+  return { database, throughService: service !== undefined, settings, runs, collision, ...judge(runs) };
+}

@@ -1,0 +1,69 @@
+import { randomBytes } from 'node:crypto';
+import type { Knex } from 'knex';
+import { messageOf } from '../errors.js';
+import { createAllocator } from '../index.js';
+import { databaseOf, openApplicationDb } from './application-db.js';
+import { type Plan, qualified, SEQUENCE_NAME, type StrategyName, type Tables } from './plan.js';
+import { storeOfRun } from './strategies/idframe.js';
+
+/** Makes and removes a run's tables, whose names no other table has. */
+export class Workspace {
+  readonly tables: Tables;
+  readonly #plan: Plan;
+  #db: Knex | undefined;
+
+  constructor(plan: Plan) {
+    const target = databaseOf(plan.url);
+    const stem = `idframe_stress_${randomBytes(5).toString('hex')}`;
+    this.tables = {
+      schema: target.dialect === 'sqlite' ? undefined : target.origin.schema,
+      rows: `${stem}_rows`,
+      counters: `${stem}_seq`,
+    };
+    this.#plan = plan;
+  }
+
+  /** Every strategy draws on the same kind of table, which idframe makes. */
+  async create(strategy: StrategyName): Promise<Knex> {
+    await this.#createCounter({ ...this.#plan, service: undefined });
+    if (strategy === 'idframe' && this.#plan.service) await this.#createCounter(this.#plan);
+    const db = await this.#open();
+    await db.schema.createTable(qualified(this.tables, this.tables.rows), (table) => {
+      table.bigInteger('id').notNullable().primary();
+      table.integer('client').notNullable();
+    });
+    return db;
+  }
+
+  async remove(): Promise<void> {
+    if (!this.#db) return;
+    const names = [this.tables.rows, this.tables.counters].map((table) => qualified(this.tables, table));
+    try {
+      for (const name of names) await this.#db.schema.dropTableIfExists(name);
+    } catch (cause) {
+      throw new Error(`Could not remove the tables ${names.join(' and ')}; drop them by hand. ${messageOf(cause)}`, {
+        cause,
+      });
+    } finally {
+      await this.#db.destroy();
+    }
+  }
+
+  async #open(): Promise<Knex> {
+    this.#db ??= await openApplicationDb(databaseOf(this.#plan.url), 1);
+    return this.#db;
+  }
+
+  async #createCounter(plan: Plan): Promise<void> {
+    const ids = createAllocator({ store: storeOfRun(plan, this.tables) });
+    try {
+      // On a service the row may be left from an earlier run, and then a token that only draws will do.
+      if (await ids.describe(SEQUENCE_NAME)) return;
+      // From here on there may be a table to remove, but a SQLite file is for idframe to make.
+      if (databaseOf(plan.url).dialect !== 'sqlite') await this.#open();
+      await ids.create(SEQUENCE_NAME);
+    } finally {
+      await ids.close();
+    }
+  }
+}
