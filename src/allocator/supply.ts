@@ -71,17 +71,16 @@ export class Supply {
     });
   }
 
-  async lease(size: number | undefined): Promise<Frame> {
-    for (;;) {
-      const frame = await this.#inTurnWithRetries('reserve a frame of', (isFirstTry) =>
-        this.row.reserve(size ?? 1, size === undefined ? this.#demand.largest : undefined, isFirstTry),
-      );
-      if (!frame) continue;
+  lease(size: number | undefined): Promise<Frame> {
+    const widenUpTo = size === undefined ? this.#demand.largest : undefined;
+    return this.#inTurnWithRetries('reserve a frame of', async (isFirstTry) => {
+      let frame: Frame | undefined;
+      while (!frame) frame = await this.row.reserve(size ?? 1, widenUpTo, isFirstTry);
       this.#reservations++;
       this.#failuresInARow = 0;
       this.#leased += Number(frame.last - frame.first) + 1;
       return frame;
-    }
+    });
   }
 
   advanceTo(id: bigint): Promise<void> {
@@ -127,6 +126,8 @@ export class Supply {
     do {
       try {
         await this.row.inTurn(() => this.#reserve());
+        // Served here, in the tick that ends the refill, so that the callers' next calls can start another.
+        this.#serveWaiters();
       } catch (error) {
         await this.#recover(error as IdframeError);
       }
@@ -146,7 +147,6 @@ export class Supply {
     this.#quietUntil = 0;
     this.#demand.learnRowSize(frame.frameSize);
     this.buffer.push(frame);
-    this.#serveWaiters();
   }
 
   async #recover(error: IdframeError): Promise<void> {

@@ -26,7 +26,9 @@ Examples:
 
 /** The parser repeats what it did not understand, and that may be a connection string or a token. */
 function withoutSecrets(message: string): string {
-  return message.replace(/'(--?[\w-]+)=.*'/, "'$1'").replace(/(command|argument) '.*[@=].*'(?= is invalid|\n|$)/, '$1');
+  return message
+    .replace(/'(--?[\w-]+)=.*'/, "'$1'")
+    .replace(/(command|argument|value) '.*[@=].*'(?= is invalid|\n|$)/, '$1');
 }
 
 function exitStatusOf(error: unknown): number {

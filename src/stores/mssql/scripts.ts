@@ -71,7 +71,7 @@ IF DATABASE_PRINCIPAL_ID('idframe_writer') IS NULL CREATE ROLE idframe_writer;
 GO
 GRANT EXECUTE ON ${routine.quoted} TO idframe_caller;
 GRANT SELECT ON ${table.quoted} TO idframe_writer;
-GRANT UPDATE ON ${table.quoted} (next_value) TO idframe_writer;
+GRANT UPDATE ON ${table.quoted} TO idframe_writer;
 GO`,
   };
 }

@@ -20,8 +20,6 @@ export interface MssqlStoreOptions extends SqlStoreOptions {
   connection: DriverOptions;
 }
 
-const REQUIRED_OPTIONS = { enableImplicitTransactions: false, useColumnNames: false };
-
 export function mssqlStore(options: MssqlStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('mssqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
 
@@ -37,7 +35,7 @@ export function mssqlStore(options: MssqlStoreOptions, origin: Origin = {}): Fra
       requestTimeout: 0,
       stream: false,
       parseJSON: false,
-      options: { ...given.options, ...REQUIRED_OPTIONS },
+      options: { ...given.options, enableImplicitTransactions: false },
     };
     const connection = new driver.ConnectionPool(withOptions<config>(given, required));
     const session = new MssqlSession(driver, connection);

@@ -9,7 +9,7 @@ import { type EntryKind, Journal, microseconds } from '../journal.js';
 import { type Job, qualified } from '../plan.js';
 import { seededRandom } from '../random.js';
 import { STRATEGIES } from '../strategies/index.js';
-import type { Strategy } from '../strategies/strategy.js';
+import type { Begin, Strategy } from '../strategies/strategy.js';
 
 const BATCH = 1000;
 const PROGRESS_EVERY = 25;
@@ -67,14 +67,22 @@ export class Workload {
     const { tables, client, plan } = this.#job;
     const rollsBack = this.#random() < plan.rollback;
     let id: number | undefined;
+    let transaction: Knex.Transaction | undefined;
+    // An insert is a transaction of one statement, unless it is to be rolled back or the strategy joins in.
+    const begin = async (): Promise<Knex.Transaction> => {
+      transaction ??= await this.#db.transaction();
+      transaction.executionPromise.catch(() => {});
+      return transaction;
+    };
     try {
-      if (!this.#strategy.needsTransaction) id = await this.#draw(undefined);
-      await this.#db.transaction(async (transaction) => {
-        id ??= await this.#draw(transaction);
-        await transaction(qualified(tables, tables.rows)).insert({ id, client });
-        if (rollsBack) throw ROLL_BACK;
-      });
+      id = await this.#draw(begin);
+      if (rollsBack) await begin();
+      await (transaction ?? this.#db)(qualified(tables, tables.rows)).insert({ id, client });
+      if (rollsBack) throw ROLL_BACK;
+      await transaction?.commit();
+      await transaction?.executionPromise;
     } catch (error) {
+      if (transaction && !transaction.isCompleted()) await transaction.rollback(error);
       if (error === ROLL_BACK) return this.#answered('rolled-back', id);
       if (id !== undefined && this.#dialect.classify(error) === 'duplicate') return this.#answered('violation', id);
       const kind = id === undefined ? 'no-id' : 'error';
@@ -85,9 +93,9 @@ export class Workload {
     return this.#answered('committed', id);
   }
 
-  async #draw(transaction: Knex.Transaction | undefined): Promise<number> {
+  async #draw(begin: Begin): Promise<number> {
     const askedAt = microseconds();
-    const id = await this.#strategy.nextId(transaction);
+    const id = await this.#strategy.nextId(begin);
     const now = microseconds();
     this.#journal.write('issued', id, now - askedAt, '', now);
     return id;

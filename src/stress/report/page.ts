@@ -21,7 +21,7 @@ function collisionSection({ collision }: Outcome): Markup {
   if (!collision)
     return html`<section><h2>Collisions</h2><p>No ID collided in this run, so there is none to retrace.</p></section>`;
   return html`<section><h2>One real collision: ID ${collision.id}</h2>
-    <p class="faint">${collision.strategy} with ${count(collision.clients, 'client')}. Each step stands where its client saw the reply.</p>
+    <p class="faint">${collision.strategy} with ${count(collision.clients, 'client')}. The first statement of a reservation is timed when sent, the rest when answered.</p>
     ${interleaving(collision)}</section>`;
 }
 

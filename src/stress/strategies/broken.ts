@@ -19,10 +19,10 @@ export function readThenWrite(setting: Setting): Strategy {
 
 export function inCallerTransaction(setting: Setting): Strategy {
   return {
-    needsTransaction: true,
-    nextId: guardedCursor(async (transaction) => {
+    nextId: guardedCursor(async (begin) => {
+      const transaction = await begin();
       const { first, last } = await new FrameDraw(setting, transaction).addThenRead();
-      transaction?.executionPromise.catch(() =>
+      transaction.executionPromise.catch(() =>
         setting.journal.write('step', first, last, 'ROLLBACK undoes the UPDATE'),
       );
       return { first, last };

@@ -3,7 +3,7 @@ import { DIALECTS } from '../../stores/dialects.js';
 import { databaseOf } from '../application-db.js';
 import { microseconds } from '../journal.js';
 import { qualified, SEQUENCE_NAME } from '../plan.js';
-import { networkTrip, type Setting } from './strategy.js';
+import { type Begin, networkTrip, type Setting } from './strategy.js';
 
 export interface Range {
   first: number;
@@ -26,22 +26,17 @@ export class FrameDraw {
   }
 
   async add(): Promise<void> {
-    await networkTrip(this.#setting.plan);
-    await this.#row().increment(this.#fold('next_value'), this.size);
-    this.#steps.push({ at: microseconds(), text: `UPDATE counter + ${this.size}` });
+    await this.#send(this.#row().increment(this.#fold('next_value'), this.size), () => `UPDATE counter + ${this.size}`);
   }
 
   async read(): Promise<number> {
-    await networkTrip(this.#setting.plan);
-    const value = Number((await this.#row().pluck(this.#fold('next_value')))[0]);
-    this.#steps.push({ at: microseconds(), text: `SELECT counter: ${value}` });
-    return value;
+    const query = this.#row().pluck(this.#fold('next_value'));
+    const [value] = await this.#send<unknown[]>(query, ([read]) => `SELECT counter: ${read}`);
+    return Number(value);
   }
 
   async write(value: number): Promise<void> {
-    await networkTrip(this.#setting.plan);
-    await this.#row().update(this.#fold('next_value'), value);
-    this.#steps.push({ at: microseconds(), text: `UPDATE counter = ${value}` });
+    await this.#send(this.#row().update(this.#fold('next_value'), value), () => `UPDATE counter = ${value}`);
   }
 
   /** The two statements that most table generators use. Sound only inside one transaction that commits. */
@@ -59,6 +54,15 @@ export class FrameDraw {
     return { first, last };
   }
 
+  /** The first statement is timed when sent and the second when answered, so reservations that overlapped show as such. */
+  async #send<T>(query: PromiseLike<T>, describe: (result: T) => string): Promise<T> {
+    await networkTrip(this.#setting.plan);
+    const sentAt = microseconds();
+    const result = await query;
+    this.#steps.push({ at: this.#steps.length === 0 ? sentAt : microseconds(), text: describe(result) });
+    return result;
+  }
+
   #row(): Knex.QueryBuilder {
     const { tables } = this.#setting;
     return this.#db(qualified(tables, tables.counters)).where(this.#fold('name'), SEQUENCE_NAME);
@@ -66,15 +70,13 @@ export class FrameDraw {
 }
 
 /** Hands out frames correctly within one process, so that a strategy built on it has only its own fault. */
-export function guardedCursor(
-  reserve: (transaction: Knex.Transaction | undefined) => Promise<Range>,
-): (transaction: Knex.Transaction | undefined) => Promise<number> {
+export function guardedCursor(reserve: (begin: Begin) => Promise<Range>): (begin: Begin) => Promise<number> {
   let next = 1;
   let last = 0;
   let refill: Promise<void> | undefined;
-  return async (transaction) => {
+  return async (begin) => {
     while (next > last) {
-      refill ??= reserve(transaction)
+      refill ??= reserve(begin)
         .then((frame) => {
           next = frame.first;
           last = frame.last;

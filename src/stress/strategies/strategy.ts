@@ -3,10 +3,11 @@ import type { Knex } from 'knex';
 import type { Journal } from '../journal.js';
 import type { Plan, Tables } from '../plan.js';
 
+/** Gives the transaction in which the caller will insert. */
+export type Begin = () => Promise<Knex.Transaction>;
+
 export interface Strategy {
-  /** Whether `nextId` is called inside the insert's transaction, not before it. */
-  needsTransaction?: boolean;
-  nextId(transaction: Knex.Transaction | undefined): Promise<number>;
+  nextId(begin: Begin): Promise<number>;
   close?(): Promise<void>;
 }
 

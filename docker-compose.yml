@@ -1,0 +1,48 @@
+# Servers for trying idframe and for its test suite. The passwords are public, so every port is bound to loopback.
+# This file is checked for its shape, but has not been run against a Docker engine.
+services:
+  postgres:
+    image: postgres:17.6
+    environment:
+      POSTGRES_PASSWORD: Idframe_1
+      POSTGRES_DB: idframe
+    ports: ["127.0.0.1:5432:5432"]
+    healthcheck:
+      # Over TCP, because the image's first, temporary server listens on its socket alone.
+      test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-U", "postgres"]
+      interval: 2s
+      retries: 30
+
+  mysql:
+    image: mysql:8.4.6
+    environment:
+      MYSQL_ROOT_PASSWORD: Idframe_1
+      MYSQL_DATABASE: idframe
+    ports: ["127.0.0.1:3306:3306"]
+    healthcheck:
+      test: ["CMD", "mysqladmin", "ping", "-h", "127.0.0.1", "-pIdframe_1"]
+      interval: 2s
+      retries: 60
+
+  mssql:
+    image: mcr.microsoft.com/mssql/server:2022-CU20-ubuntu-22.04
+    environment:
+      ACCEPT_EULA: "Y"
+      MSSQL_SA_PASSWORD: Idframe_1
+    ports: ["127.0.0.1:1433:1433"]
+    healthcheck:
+      test: ["CMD", "/opt/mssql-tools18/bin/sqlcmd", "-C", "-b", "-U", "sa", "-P", "Idframe_1", "-Q", "SELECT 1"]
+      interval: 5s
+      retries: 40
+
+  oracle:
+    image: gvenzl/oracle-free:23.9-slim-faststart
+    environment:
+      ORACLE_PASSWORD: Idframe_1
+      APP_USER: idframe
+      APP_USER_PASSWORD: Idframe_1
+    ports: ["127.0.0.1:1521:1521"]
+    healthcheck:
+      test: ["CMD", "healthcheck.sh"]
+      interval: 5s
+      retries: 60

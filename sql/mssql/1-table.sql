@@ -1,0 +1,8 @@
+IF OBJECT_ID(N'[idframe_sequences]', N'U') IS NULL
+CREATE TABLE [idframe_sequences] (
+  [name] NVARCHAR(400) COLLATE Latin1_General_100_BIN2 NOT NULL PRIMARY KEY,
+  next_value BIGINT NOT NULL,
+  frame_size INT NOT NULL DEFAULT 50 CHECK (frame_size > 0),
+  max_value BIGINT NULL
+);
+GO

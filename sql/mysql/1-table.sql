@@ -1,0 +1,6 @@
+CREATE TABLE IF NOT EXISTS `idframe_sequences` (
+  name VARCHAR(200) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin NOT NULL PRIMARY KEY,
+  next_value BIGINT NOT NULL,
+  frame_size INT NOT NULL DEFAULT 50 CHECK (frame_size > 0),
+  max_value BIGINT NULL
+) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;

@@ -1,0 +1,6 @@
+CREATE TABLE "IDFRAME_SEQUENCES" (
+  name VARCHAR2(200 CHAR) NOT NULL PRIMARY KEY,
+  next_value NUMBER(19) NOT NULL,
+  frame_size NUMBER(10) DEFAULT 50 NOT NULL CHECK (frame_size > 0),
+  max_value NUMBER(19)
+);

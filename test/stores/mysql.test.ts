@@ -1,0 +1,77 @@
+import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { sandboxAt } from '../support/databases.js';
+import { drawInTurn, duplicatesIn, failureOf, fixedFrames, range } from '../support/ids.js';
+import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
+import { suiteNeedingProgram } from '../support/requirements.js';
+
+suiteNeedingProgram('mysql', mariadbProgram, 'MariaDB with careless settings', () => {
+  let server;
+  beforeAll(async () => {
+    server = await MariadbServer.create(['--sql-mode=NO_BACKSLASH_ESCAPES,ANSI_QUOTES', '--completion-type=CHAIN']);
+  });
+  afterAll(() => server?.destroy());
+
+  async function setGlobal(name, value, usual) {
+    await server.query(`SET GLOBAL ${name} = ${value}`);
+    onTestFinished(() => server.query(`SET GLOBAL ${name} = ${usual}`));
+  }
+
+  it('commits although autocommit is off, and keeps backslashes as text', async () => {
+    const db = await sandboxAt(server.url);
+    await setGlobal('autocommit', 0, 1);
+    const name = "a\\'b";
+    expect([await db.open().sequence(name).next(), await db.open().sequence(name).next()]).toEqual([1, 51]);
+  });
+
+  it('is not misled by a trigger that writes an auto-increment table', async () => {
+    const db = await sandboxAt(server.url);
+    const audit = db.newTable();
+    await db.open().create('s', { start: 1000 });
+    await db.sql(`CREATE TABLE ${audit} (id INT AUTO_INCREMENT PRIMARY KEY)`);
+    await db.sql(`CREATE TRIGGER ${audit} AFTER UPDATE ON ${db.table} FOR EACH ROW INSERT INTO ${audit} VALUES ()`);
+    expect(await drawInTurn(db.open().sequence('s', fixedFrames(2)), 5)).toEqual(range(1000, 1004));
+  });
+
+  it('ends with EXHAUSTED where a lax sql_mode would clamp an INT counter', async () => {
+    const db = await sandboxAt(server.url);
+    await db.open().create('s', { start: 2 ** 31 - 71 });
+    await db.sql(`ALTER TABLE ${db.table} MODIFY next_value INT NOT NULL`);
+    const orders = db.open().sequence('s');
+    expect(await drawInTurn(orders, 70)).toEqual(range(2 ** 31 - 71, 2 ** 31 - 2));
+    expect((await failureOf(orders.next())).code).toBe('EXHAUSTED');
+  });
+
+  it('takes no frame from a read-only server, although the account could', async () => {
+    const db = await sandboxAt(server.url);
+    const connected = db.open({ timeoutMs: 300 }).sequence('s', fixedFrames(1));
+    await connected.next();
+    await setGlobal('read_only', 1, 0);
+    for (const sequence of [connected, db.open({ timeoutMs: 300 }).sequence('s')]) {
+      expect((await failureOf(sequence.next())).message).toMatch(/read-only/);
+    }
+  });
+
+  it.each([0, 2])('refuses innodb_flush_log_at_trx_commit = %i', async (value) => {
+    const db = await sandboxAt(server.url);
+    await setGlobal('innodb_flush_log_at_trx_commit', value, 1);
+    expect(await failureOf(db.open().sequence('s').next())).toMatchObject({
+      code: 'UNSAFE_DATABASE',
+      message: expect.stringMatching(/innodb_flush_log_at_trx_commit.*Set it to 1.*allowUnsafeDatabase/),
+    });
+  });
+
+  it.each(['MyISAM', 'MEMORY', 'Aria'])(
+    'refuses a table on %s, and issues nothing twice if it is allowed',
+    async (engine) => {
+      const db = await sandboxAt(server.url);
+      await db.open().create('s');
+      await db.sql(`ALTER TABLE ${db.table} ENGINE = ${engine}`);
+      expect(await failureOf(db.open().sequence('s').next())).toMatchObject({
+        code: 'UNSAFE_DATABASE',
+        message: expect.stringContaining(engine),
+      });
+      const draw = () => drawInTurn(db.open({ allowUnsafeDatabase: true }).sequence('s', fixedFrames(1)), 100);
+      expect(duplicatesIn((await Promise.all([draw(), draw(), draw()])).flat())).toBe(0);
+    },
+  );
+});
