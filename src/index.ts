@@ -5,6 +5,7 @@ export type { SyncOptions, SyncResult } from './allocator/sync.js';
 export { type AllocatorOptions, createAllocator } from './create-allocator.js';
 export { type ErrorCode, IdframeError } from './errors.js';
 export type { CustomLayoutOptions, HibernateLayoutOptions, LayoutOptions } from './layouts/options.js';
+export { type Filled, type FillOptions, fillIds, type IdSource } from './orm/fill-ids.js';
 export { createStore, type StoreOptions } from './stores/create-store.js';
 export type {
   Attempt,

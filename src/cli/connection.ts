@@ -47,10 +47,13 @@ export function urlOf(flags: ConnectionFlags): string {
   return flags.url ?? process.env.IDFRAME_URL ?? 'sqlite:idframe.db';
 }
 
-/** The variables may list several tokens, as the service's do. The admin's can do all that the other can. */
+export function tokensIn(variable: 'IDFRAME_TOKEN' | 'IDFRAME_ADMIN_TOKEN'): string[] {
+  return (process.env[variable] ?? '').split(/[\s,]+/).filter(Boolean);
+}
+
+/** The admin's token can do all that the other can. */
 export function clientToken(): string | undefined {
-  const tokens = process.env.IDFRAME_ADMIN_TOKEN || process.env.IDFRAME_TOKEN;
-  return tokens?.split(/[\s,]+/).find(Boolean);
+  return tokensIn('IDFRAME_ADMIN_TOKEN')[0] ?? tokensIn('IDFRAME_TOKEN')[0];
 }
 
 export function allocatorOptions(flags: ConnectionFlags): AllocatorOptions {

@@ -8,6 +8,7 @@ import { addDoctor } from './doctor.js';
 import { addList } from './list.js';
 import { addNext } from './next.js';
 import { note } from './output.js';
+import { addServe } from './serve.js';
 import { addSql } from './sql.js';
 import { addStress } from './stress.js';
 import { addSync } from './sync.js';
@@ -46,7 +47,8 @@ const program = new Command('idframe')
   .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
   .exitOverride();
 
-for (const add of [addNext, addStress, addList, addCreate, addAdvance, addSync, addDoctor, addSql]) add(program);
+for (const add of [addNext, addStress, addServe, addList, addCreate, addAdvance, addSync, addDoctor, addSql])
+  add(program);
 
 // A reader such as `head` may leave early; that is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

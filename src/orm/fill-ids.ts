@@ -1,0 +1,46 @@
+import { invalid, show } from '../errors.js';
+import { checkChoice, checkKeys, optional } from '../validate.js';
+import { fillSlots, type IdSource, type KeyType, readBinding, slotsIn } from './keys.js';
+
+export type { IdSource } from './keys.js';
+
+interface Converted {
+  number: number;
+  bigint: bigint;
+  string: string;
+}
+
+/** A row whose key is there: the one it had, or a new one. */
+export type Filled<Row, Key extends string, Id> = Omit<Row, Key> & {
+  [_ in Key]: Id | (Key extends keyof Row ? NonNullable<Row[Key]> : never);
+};
+
+export interface FillOptions<Key extends string, As extends KeyType | undefined> {
+  /** Default `'id'`. */
+  key?: Key;
+  /** Converts new keys, as for a BIGINT column that is mapped as a string. */
+  as?: As;
+}
+
+/** Copies of the rows, with each key that is null or undefined filled in, in row order, from one `take`. */
+export async function fillIds<
+  Id,
+  Row extends object,
+  const Key extends string = 'id',
+  As extends KeyType | undefined = undefined,
+>(
+  sequence: IdSource<Id>,
+  rows: readonly Row[],
+  options: FillOptions<Key, As> = {},
+): Promise<Filled<Row, Key, As extends KeyType ? Converted[As] : Id>[]> {
+  checkKeys('fillIds()', options, ['key', 'as']);
+  const { key = 'id' } = options;
+  if (typeof key !== 'string' || key === '') throw invalid(`key must be the name of a property, not ${show(key)}.`);
+  if (!Array.isArray(rows) || rows.some((row) => typeof row !== 'object' || row === null || Array.isArray(row))) {
+    throw invalid('The rows must be an array of objects.');
+  }
+  const type = optional(options.as, (value) => checkChoice<KeyType>('as', value, ['number', 'bigint', 'string']));
+  const copies = rows.map((row) => ({ ...row }));
+  await fillSlots(slotsIn(copies, { source: readBinding('fillIds()', sequence).source, key, type }));
+  return copies;
+}

@@ -1,0 +1,86 @@
+import { invalid, show } from '../errors.js';
+import { MAX_TAKE } from '../limits.js';
+
+/** Where keys come from. A `Sequence` is one, and so is any generator of your own. */
+export interface IdSource<Id = unknown> {
+  /** Exactly `count` new keys, in the order in which rows should get them. */
+  take(count: number): PromiseLike<readonly Id[]> | readonly Id[];
+}
+
+/** How a column wants its key. Undefined leaves it as the source gave it. */
+export type KeyType = 'number' | 'bigint' | 'string';
+
+/** A source, or a source with the key's name where that is not the primary key (or, with no model, `id`). */
+export type Binding<Key extends string = string> = IdSource | { sequence: IdSource; key?: Key };
+
+export interface KeySpec {
+  source: IdSource;
+  key: string;
+  type?: KeyType;
+}
+
+/** One missing key, and the way to put it in place. */
+export interface Slot {
+  spec: KeySpec;
+  fill(id: unknown): void;
+}
+
+export function isMissing(key: unknown): key is null | undefined {
+  return key === undefined || key === null;
+}
+
+export function readBinding(owner: string, binding: Binding): { source: IdSource; key: string | undefined } {
+  const { sequence: source, key } =
+    typeof (binding as IdSource)?.take === 'function'
+      ? { sequence: binding as IdSource, key: undefined }
+      : { ...(binding as Exclude<Binding, IdSource>) };
+  if (typeof source?.take === 'function') return { source, key };
+  throw invalid(`${owner} needs a sequence, or { sequence, key }. Any object with take(count) will do for a sequence.`);
+}
+
+/** The slot for a plain object's key. */
+export function slotIn(row: object, spec: KeySpec): Slot {
+  return {
+    spec,
+    fill(id) {
+      (row as Record<string, unknown>)[spec.key] = id;
+    },
+  };
+}
+
+export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
+  return rows.filter((row) => isMissing((row as Record<string, unknown>)[spec.key])).map((row) => slotIn(row, spec));
+}
+
+/** Fills the slots in their order, with one `take` for each source. */
+export async function fillSlots(slots: readonly Slot[]): Promise<void> {
+  const bySource = new Map<IdSource, Slot[]>();
+  for (const slot of slots) {
+    const group = bySource.get(slot.spec.source);
+    if (group) group.push(slot);
+    else bySource.set(slot.spec.source, [slot]);
+  }
+  const fillGroup = async ([source, group]: [IdSource, Slot[]]): Promise<void> => {
+    for (let done = 0; done < group.length; done += MAX_TAKE) {
+      const part = group.slice(done, done + MAX_TAKE);
+      const ids = await source.take(part.length);
+      if (ids?.length !== part.length || ids.some(isMissing)) {
+        throw invalid(`take(${part.length}) must give an array of ${part.length} keys, with no null among them.`);
+      }
+      part.forEach(({ spec, fill }, index) => {
+        fill(convert(ids[index], spec));
+      });
+    }
+  };
+  await Promise.all([...bySource].map(fillGroup));
+}
+
+function convert(id: unknown, { key, type }: KeySpec): unknown {
+  if (type === undefined || typeof id === type || (typeof id !== 'number' && typeof id !== 'bigint')) return id;
+  if (type === 'string') return String(id);
+  if (type === 'bigint') return BigInt(id);
+  if (Number.isSafeInteger(Number(id))) return Number(id);
+  throw invalid(
+    `The key ${show(key)} is mapped as a number, which cannot hold ${id} exactly. Map it as a bigint or a string.`,
+  );
+}
