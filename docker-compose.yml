@@ -46,3 +46,18 @@ services:
       test: ["CMD", "healthcheck.sh"]
       interval: 5s
       retries: 60
+
+  # The ID service over the PostgreSQL above. Like the Dockerfile, it has not been run.
+  idframe:
+    build: .
+    environment:
+      IDFRAME_URL: postgres://postgres:Idframe_1@postgres/idframe
+      IDFRAME_TOKEN: ${IDFRAME_TOKEN:-local-token}
+      IDFRAME_ADMIN_TOKEN: ${IDFRAME_ADMIN_TOKEN:-local-admin-token}
+    ports: ["127.0.0.1:8080:8080"]
+    depends_on:
+      postgres: { condition: service_healthy }
+    healthcheck:
+      test: ["CMD", "node", "-e", "fetch('http://127.0.0.1:8080/readyz').then((r) => process.exit(r.ok ? 0 : 1))"]
+      interval: 5s
+      retries: 12

@@ -1,4 +1,4 @@
-import { show } from '../errors.js';
+import { invalid, show } from '../errors.js';
 import { greater, LAST_BIGINT_ID, lesser } from '../limits.js';
 import type { SequenceDefinition, SequenceState } from '../stores/frame-store.js';
 
@@ -20,4 +20,12 @@ export function conflictWith(state: SequenceState, { start, max, frameSize }: Se
 /** The IDs that nobody has reserved yet. */
 export function headroomOf({ next, max }: SequenceState): bigint {
   return greater(0n, lesser(LAST_BIGINT_ID, max) - next + 1n);
+}
+
+/** An advance cannot be undone, so one digit too many must not end a sequence. */
+export function checkWithinMax(state: SequenceState | undefined, to: bigint): void {
+  if (state?.max === undefined || to <= state.max) return;
+  throw invalid(
+    `${to} is above the max of ${show(state.name)}, ${state.max}. Aim lower, or raise the row's max_value.`,
+  );
 }

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { invalid, notFound, show } from '../errors.js';
+import { checkWithinMax } from '../allocator/definition.js';
+import { notFound, show } from '../errors.js';
 import { allocatorOptions, type ConnectionFlags, withAllocator, withConnectionFlags } from './connection.js';
 import { note, print, printJson } from './output.js';
 import { id } from './parse.js';
@@ -17,12 +18,7 @@ export function addAdvance(program: Command): void {
     withAllocator({ ...allocatorOptions(flags), create: false }, async (ids) => {
       const before = await ids.describe(name);
       if (!before) throw notFound(name, 'this database');
-      // It cannot be undone, so one digit too many must not end a sequence.
-      if (before.max !== undefined && flags.to > before.max) {
-        throw invalid(
-          `${flags.to} is above the max of ${show(name)}, ${before.max}. Lower --to, or raise the row's max_value.`,
-        );
-      }
+      checkWithinMax(before, flags.to);
       await ids.sequence(name, { type: 'bigint' }).advanceTo(flags.to);
       const raised = flags.to > before.next;
       const after = (await ids.describe(name))?.next;

@@ -1,7 +1,6 @@
 import {
   ChangeSetType,
   type EntityMetadata,
-  type EntityName,
   EntitySchema,
   type FlushEventArgs,
   helper,
@@ -12,7 +11,8 @@ import { ancestry, generatedElsewhere, ModelBindings, noSuchKey } from './models
 
 export type { IdSource } from './keys.js';
 
-type Target = EntityName<object> | (abstract new (...args: never[]) => object);
+/** An entity's name, its `EntitySchema`, or its class or a base class. */
+type Target = string | { readonly meta: { className: string } } | (abstract new (...args: never[]) => object);
 type Specs = Map<string, KeySpec>;
 
 interface UpsertOptions {

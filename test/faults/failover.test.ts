@@ -122,6 +122,7 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'failover', () => {
       message: expect.stringContaining('is 2, but 1 standby'),
     });
     expect((await refusal({ url: standby.url })).message).toMatch(/read-only.*primary/);
+    await expect(allocator({ url: primary.url, waitForReplicas: 2 }).check()).rejects.toThrow(/is 2, but 1/);
     await primary.query('GRANT pg_read_all_stats TO app');
     expect(await open({ url, waitForReplicas: 1 }).next()).toBe(1);
 

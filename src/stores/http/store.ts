@@ -77,7 +77,7 @@ class HttpStore implements FrameStore {
   }
 
   async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
-    await this.#replicas.send('POST', `${pathOf(name)}/advance?create=false`, { to: String(to) }, attempt);
+    await this.#replicas.send('POST', `${pathOf(name)}/advance`, { to: String(to) }, attempt);
   }
 
   async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {

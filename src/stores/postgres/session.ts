@@ -19,7 +19,6 @@ export class PostgresSession implements Session {
   alive = true;
   readonly #client: Client;
   readonly #replicas: ReplicaWait | undefined;
-  #replicasChecked = false;
   #warning: string | undefined;
 
   constructor(client: Client, replicas: ReplicaWait | undefined) {
@@ -91,8 +90,6 @@ export class PostgresSession implements Session {
   async #writeToStandbys(replicas: ReplicaWait, statement: Sql, attempt: Attempt): Promise<QueryArrayResult<Row>> {
     const deadline = performance.now() + attempt.timeoutMs * 0.8;
     const select = (query: Sql): Promise<Row[]> => this.select(query, attempt);
-    if (!this.#replicasChecked) await replicas.checkPossible(select);
-    this.#replicasChecked = true;
     const result = await this.#commit(statement);
     await replicas.confirm(select, deadline);
     return result;

@@ -40,6 +40,7 @@ export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}
     label: origin.label ?? postgres.title,
     idleMs: IDLE_MS,
     connect: (attempt) => connectPreferringTls(origin, (overrides) => connect(attempt, overrides)),
+    check: replicas && ((select) => replicas.checkPossible(select)),
     inspect: replicas && ((select) => replicas.inspect(select)),
   };
   return new SqlStore(connector, options, origin.schema);

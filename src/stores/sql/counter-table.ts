@@ -61,14 +61,11 @@ export class CounterTable {
   }
 
   /** Writes even where the value is high enough, so that the answer is as durable as any other. */
-  raise(name: string, to: bigint, guard: Sql | undefined, attempt: Attempt): Promise<CounterRow | undefined> {
+  raise(name: string, to: bigint, onlyAt: bigint | undefined, attempt: Attempt): Promise<CounterRow | undefined> {
     const value = raw(this.#value);
     const assignment = sql`${value} = CASE WHEN ${value} < ${to} THEN ${to} ELSE ${value} END`;
-    return this.#update(name, { guard: guard ?? raw('1 = 1'), assignment }, attempt);
-  }
-
-  holds(stored: bigint): Sql {
-    return sql`${raw(this.#value)} = ${stored}`;
+    const guard = onlyAt === undefined ? raw('1 = 1') : sql`${value} = ${onlyAt}`;
+    return this.#update(name, { guard, assignment }, attempt);
   }
 
   async insert(name: string, row: CounterRow, attempt: Attempt): Promise<boolean> {

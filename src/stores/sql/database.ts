@@ -43,6 +43,7 @@ export class Database {
     const { dialect, label } = this.connector;
     if (await this.isReadOnly(select))
       throw new SqlError(label, 'read-only', 'it is a replica, or is set to read-only');
+    await this.connector.check?.(select);
     if (this.#allowUnsafe) return;
     const dangers = (await dialect.durability(select, this.#table)).filter(({ level }) => level === 'danger');
     if (dangers.length === 0) return;

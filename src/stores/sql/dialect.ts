@@ -122,6 +122,8 @@ export interface Connector {
   /** How long an unused connection is kept. */
   readonly idleMs: number;
   connect(attempt: Attempt): Promise<Session>;
+  /** Throws if no write could succeed, for a reason of this connector's own. */
+  check?(select: Select): Promise<void>;
   /** Findings that depend on how this connector was set up. */
   inspect?(select: Select): Promise<Finding[]>;
 }

@@ -1,4 +1,4 @@
-import { exhausted, hasCode, IdframeError, invalid, notFound, show } from '../../errors.js';
+import { exhausted, hasCode, IdframeError, invalid, show } from '../../errors.js';
 import { type Layout, nextId, storedAtLeast } from '../../layouts/layout.js';
 import type { LayoutOptions } from '../../layouts/options.js';
 import { resolveLayout } from '../../layouts/resolve.js';
@@ -21,9 +21,9 @@ import { Database } from './database.js';
 import type { Connector, QualifiedName } from './dialect.js';
 import { isFault } from './faults.js';
 import { inspect } from './inspect.js';
+import { Reservation, raiseCounter } from './moves.js';
 import { routineFor, tableNamed } from './names.js';
 import { optionalNumber, wholeNumber } from './numbers.js';
-import { checkMayMove, ignoredUpdate, Reservation } from './reserve.js';
 
 export interface SqlStoreOptions {
   /** May carry a schema. Default `idframe_sequences`, or the layout's. */
@@ -88,18 +88,8 @@ export class SqlStore implements FrameStore {
     return this.#table.insert(name, row, attempt);
   }
 
-  async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
-    const layout = this.#layout;
-    const target = storedAtLeast(layout, to);
-    for (let previous: bigint | undefined; ; ) {
-      const row = await this.#table.read(name, attempt);
-      if (!row) throw notFound(name, this.#table.name.quoted);
-      if (row.stored === previous) throw ignoredUpdate(this.#table, name);
-      previous = row.stored;
-      if (row.stored < target) checkMayMove(layout, name, row.stored);
-      const isYoung = layout.infancy !== undefined && row.stored < layout.infancy.settled;
-      if (await this.#table.raise(name, target, isYoung ? this.#table.holds(row.stored) : undefined, attempt)) return;
-    }
+  advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
+    return raiseCounter(this.#table, this.#layout, name, to, attempt);
   }
 
   async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {

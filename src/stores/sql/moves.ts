@@ -1,23 +1,56 @@
 import { exhausted, IdframeError, notFound, show } from '../../errors.js';
-import { destination, type Layout, nextId, plainFrom, rangeWon, stepFor, storedFor } from '../../layouts/layout.js';
+import {
+  destination,
+  type Layout,
+  nextId,
+  plainFrom,
+  rangeWon,
+  stepFor,
+  storedAtLeast,
+  storedFor,
+} from '../../layouts/layout.js';
 import { DEFAULT_FRAME_SIZE, greater, INT64_MAX, LAST_BIGINT_ID, lesser } from '../../limits.js';
 import type { Attempt, Frame, FrameRequest } from '../frame-store.js';
 import type { CounterRow, CounterTable } from './counter-table.js';
 import { isFault } from './faults.js';
 
 /** Throws if the owning system may be in the middle of something with a row that holds `stored`. */
-export function checkMayMove(layout: Layout, name: string, stored: bigint): void {
+function checkMayMove(layout: Layout, name: string, stored: bigint): void {
   const objection = layout.infancy && stored < layout.infancy.settled ? layout.infancy.objection(stored) : undefined;
   if (!objection) return;
   const code = objection.passing ? 'UNAVAILABLE' : 'INVALID_ARGUMENT';
   throw new IdframeError(code, `The row of sequence ${show(name)} cannot be shared safely: ${objection.reason}`);
 }
 
-export function ignoredUpdate(table: CounterTable, name: string): IdframeError {
+function ignoredUpdate(table: CounterTable, name: string): IdframeError {
   return new IdframeError(
     'UNAVAILABLE',
     `The row of sequence ${show(name)} in ${table.name.quoted} can be read, but an update left it as it was. Check its triggers and row-level security.`,
   );
+}
+
+async function readRow(table: CounterTable, name: string, attempt: Attempt): Promise<CounterRow> {
+  const row = await table.read(name, attempt);
+  if (!row) throw notFound(name, table.name.quoted);
+  return row;
+}
+
+export async function raiseCounter(
+  table: CounterTable,
+  layout: Layout,
+  name: string,
+  to: bigint,
+  attempt: Attempt,
+): Promise<void> {
+  const target = storedAtLeast(layout, to);
+  for (let previous: bigint | undefined; ; ) {
+    const { stored } = await readRow(table, name, attempt);
+    if (stored === previous) throw ignoredUpdate(table, name);
+    previous = stored;
+    if (stored < target) checkMayMove(layout, name, stored);
+    const isYoung = layout.infancy !== undefined && stored < layout.infancy.settled;
+    if (await table.raise(name, target, isYoung ? stored : undefined, attempt)) return;
+  }
 }
 
 /** One reservation on a table of counters. */
@@ -86,9 +119,7 @@ export class Reservation {
     return lesser(INT64_MAX, storedFor(this.#layout, lastId + 1n));
   }
 
-  async #read(): Promise<CounterRow> {
-    const row = await this.#table.read(this.#name, this.#attempt);
-    if (!row) throw notFound(this.#name, this.#table.name.quoted);
-    return row;
+  #read(): Promise<CounterRow> {
+    return readRow(this.#table, this.#name, this.#attempt);
   }
 }

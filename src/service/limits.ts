@@ -1,0 +1,8 @@
+export const MAX_COUNT = 10_000;
+export const MAX_BODY_BYTES = 4096;
+export const MAX_CONNECTIONS = 20_000;
+export const DEFAULT_MAX_WAITING = 10_000;
+export const DEFAULT_MAX_SEQUENCES = 10_000;
+export const DEFAULT_PAGE_SIZE = 100;
+/** For a client to send its whole request. */
+export const REQUEST_TIMEOUT_MS = 10_000;

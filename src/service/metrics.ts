@@ -1,0 +1,55 @@
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import type { SequenceStats } from '../index.js';
+import type { Sequences } from './sequences.js';
+
+type Series = [name: string, help: string, read: (stats: SequenceStats) => number | bigint | undefined];
+
+const SERIES: Series[] = [
+  ['ids_issued_total', 'IDs handed out, leased ones included.', ({ issued }) => issued],
+  ['reservations_total', 'Frames reserved.', ({ reservations }) => reservations],
+  ['reservation_failures_total', 'Attempts at the database that failed.', ({ failures }) => failures],
+  ['waits_total', 'Requests that had to wait for a frame.', ({ waits }) => waits],
+  ['ids_buffered', 'IDs in memory.', ({ buffered }) => buffered],
+  ['ids_headroom', 'IDs that nobody had reserved at the last reservation.', ({ headroom }) => headroom],
+];
+
+/** Read from `stats()` when scraped, so drawing an ID costs nothing here. */
+export class Metrics {
+  readonly registry = new Registry();
+  readonly problems: Counter<'code'>;
+
+  constructor(sequences: Sequences) {
+    const registers = [this.registry];
+    collectDefaultMetrics({ register: this.registry });
+    this.problems = new Counter({
+      name: 'idframe_problems_total',
+      help: 'Requests refused.',
+      labelNames: ['code'],
+      registers,
+    });
+    new Gauge({
+      name: 'idframe_requests_waiting',
+      help: 'Requests that wait for the database.',
+      registers,
+      collect() {
+        this.set(sequences.waiting);
+      },
+    });
+    for (const [name, help, read] of SERIES) {
+      const Kind: typeof Counter = name.endsWith('_total') ? Counter : (Gauge as typeof Counter);
+      new Kind({
+        name: `idframe_${name}`,
+        help,
+        labelNames: ['sequence'],
+        registers,
+        collect() {
+          this.reset();
+          for (const [sequence, handle] of sequences.inUse) {
+            const value = read(handle.stats());
+            if (value !== undefined) this.inc({ sequence }, Number(value));
+          }
+        },
+      });
+    }
+  }
+}
