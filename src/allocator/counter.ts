@@ -75,15 +75,17 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
   }
 
   #takeOne(): Id {
-    return this.idAt(this.#supply.buffer.step());
+    const { buffer } = this.#supply;
+    buffer.step(1);
+    return this.idAt(buffer.position - 1);
   }
 
   #takeMany(count: number): Id[] {
     const { buffer } = this.#supply;
     const ids = new Array<Id>(count);
     for (let filled = 0; filled < count; ) {
-      const run = buffer.stepRun(count - filled);
-      for (let offset = buffer.position - run; offset < buffer.position; offset++) ids[filled++] = this.idAt(offset);
+      const run = buffer.step(count - filled);
+      for (let end = buffer.position, offset = end - run; offset < end; offset++) ids[filled++] = this.idAt(offset);
     }
     return ids;
   }
@@ -99,17 +101,21 @@ export class NumberCounter extends Counter<number> {
 
   tryNext(): number | undefined {
     const buffer = this.#buffer;
-    return buffer.position < buffer.stop ? buffer.base + buffer.position++ : this.tryNextSlowly();
+    const { cursor } = buffer;
+    if (cursor >= 0) return this.tryNextSlowly();
+    buffer.cursor = (cursor + 1) | 0;
+    return buffer.stopId + cursor;
   }
 
   next(options?: CallOptions): Promise<number> {
     const buffer = this.#buffer;
-    if (options === undefined && buffer.position < buffer.stop) return Promise.resolve(buffer.base + buffer.position++);
-    return this.nextSlowly(options);
+    if (options !== undefined || buffer.cursor >= 0) return this.nextSlowly(options);
+    return Promise.resolve(buffer.stopId + buffer.cursor++);
   }
 
   protected idAt(offset: number): number {
-    return this.#buffer.base + offset;
+    const buffer = this.#buffer;
+    return buffer.stopId + (offset - buffer.position + buffer.cursor);
   }
 
   protected convert(id: bigint): number {
@@ -126,14 +132,18 @@ export class BigintCounter extends Counter<bigint> {
   }
 
   tryNext(): bigint | undefined {
-    const buffer = this.#buffer;
-    return buffer.position < buffer.stop ? this.idAt(buffer.position++) : this.tryNextSlowly();
+    return this.#buffer.cursor < 0 ? this.#takeAllowed() : this.tryNextSlowly();
   }
 
   next(options?: CallOptions): Promise<bigint> {
-    const buffer = this.#buffer;
-    if (options === undefined && buffer.position < buffer.stop) return Promise.resolve(this.idAt(buffer.position++));
-    return this.nextSlowly(options);
+    if (options !== undefined || this.#buffer.cursor >= 0) return this.nextSlowly(options);
+    return Promise.resolve(this.#takeAllowed());
+  }
+
+  #takeAllowed(): bigint {
+    const id = this.idAt(this.#buffer.position);
+    this.#buffer.cursor++;
+    return id;
   }
 
   protected idAt(offset: number): bigint {

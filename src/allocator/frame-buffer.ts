@@ -1,20 +1,25 @@
 import type { Frame } from '../stores/frame-store.js';
 
 /**
- * The IDs in memory. `base + position` is the next one, and may be taken without further thought while
- * `position < stop`; those three are public so that the hot path is a compare and an increment. Counting an
- * offset keeps the increment on small integers however large the IDs are.
+ * The IDs in memory. While `cursor` is below 0, `stopId + cursor` is the next ID and may be taken without
+ * further thought. Counting up to 0 makes the hot path a sign test and an increment, on a small integer
+ * however large the IDs are; that is why these fields are public.
  */
 export class FrameBuffer {
-  position = 0;
-  stop = 0;
-  base = 0;
-  /** `base`, exact above 2^53. */
+  cursor = 0;
+  stopId = 0;
+  /** The first ID of the frame in use. Offsets count from it. */
   first = 0n;
+  #stop = 0;
   #length = 0;
   #later: Frame[] | undefined;
   #laterCount = 0;
   #issuedBefore = 0;
+
+  /** The offset of the next ID. */
+  get position(): number {
+    return this.#stop + this.cursor;
+  }
 
   get size(): number {
     return this.#length - this.position + this.#laterCount;
@@ -33,20 +38,14 @@ export class FrameBuffer {
   /** Lets the hot path run for up to `count` more IDs. */
   allow(count: number): void {
     this.#skipSpentFrame();
-    this.stop = Math.min(this.#length, this.position + count) | 0;
-  }
-
-  /** Takes the next ID, of which there must be one, and returns its offset from `base`. */
-  step(): number {
-    this.#skipSpentFrame();
-    return this.position++;
+    this.#moveTo(this.position, Math.min(this.#length - this.position, count));
   }
 
   /** Takes up to `count` consecutive IDs, and returns how many. They end just before `position`. */
-  stepRun(count: number): number {
+  step(count: number): number {
     this.#skipSpentFrame();
     const run = Math.min(count, this.#length - this.position);
-    this.position += run;
+    this.#moveTo(this.position + run, 0);
     return run;
   }
 
@@ -77,10 +76,15 @@ export class FrameBuffer {
   #open(first: bigint, length: number): void {
     this.#issuedBefore += this.position;
     this.first = first;
-    this.base = Number(first);
     this.#length = length;
-    this.position = 0;
-    this.stop = 0;
+    this.#moveTo(0, 0);
+  }
+
+  /** `| 0` and the way through bigint keep V8 from storing small values as floats. */
+  #moveTo(position: number, allowed: number): void {
+    this.#stop = (position + allowed) | 0;
+    this.cursor = -allowed | 0;
+    this.stopId = Number(this.first + BigInt(this.#stop));
   }
 }
 

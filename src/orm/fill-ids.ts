@@ -40,7 +40,12 @@ export async function fillIds<
     throw invalid('The rows must be an array of objects.');
   }
   const type = optional(options.as, (value) => checkChoice<KeyType>('as', value, ['number', 'bigint', 'string']));
-  const copies = rows.map((row) => ({ ...row }));
+  const copies = rows.map(copyOf);
   await fillSlots(slotsIn(copies, { source: readBinding('fillIds()', sequence).source, key, type }));
-  return copies;
+  return copies as never;
+}
+
+/** V8 is ten times slower to add a key to a spread copy. But `assign` would obey a `__proto__` from parsed JSON. */
+function copyOf(row: object): object {
+  return Object.hasOwn(row, '__proto__') ? { ...row } : Object.assign({}, row);
 }

@@ -19,10 +19,10 @@ export interface KeySpec {
   type?: KeyType;
 }
 
-/** One missing key, and the way to put it in place. */
+/** One missing key: it belongs in `row[spec.key]`. */
 export interface Slot {
   spec: KeySpec;
-  fill(id: unknown): void;
+  row: object;
 }
 
 export function isMissing(key: unknown): key is null | undefined {
@@ -38,18 +38,8 @@ export function readBinding(owner: string, binding: Binding): { source: IdSource
   throw invalid(`${owner} needs a sequence, or { sequence, key }. Any object with take(count) will do for a sequence.`);
 }
 
-/** The slot for a plain object's key. */
-export function slotIn(row: object, spec: KeySpec): Slot {
-  return {
-    spec,
-    fill(id) {
-      (row as Record<string, unknown>)[spec.key] = id;
-    },
-  };
-}
-
 export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
-  return rows.filter((row) => isMissing((row as Record<string, unknown>)[spec.key])).map((row) => slotIn(row, spec));
+  return rows.filter((row) => isMissing((row as Record<string, unknown>)[spec.key])).map((row) => ({ row, spec }));
 }
 
 /** Fills the slots in their order, with one `take` for each source. */
@@ -67,8 +57,8 @@ export async function fillSlots(slots: readonly Slot[]): Promise<void> {
       if (ids?.length !== part.length || ids.some(isMissing)) {
         throw invalid(`take(${part.length}) must give an array of ${part.length} keys, with no null among them.`);
       }
-      part.forEach(({ spec, fill }, index) => {
-        fill(convert(ids[index], spec));
+      part.forEach(({ row, spec }, index) => {
+        (row as Record<string, unknown>)[spec.key] = convert(ids[index], spec);
       });
     }
   };

@@ -1,6 +1,6 @@
 import type { CompiledQuery, DatabaseConnection, Dialect, Driver, QueryCompiler } from 'kysely';
 import { show } from '../errors.js';
-import { type Binding, fillSlots, type KeySpec, readBinding, type Slot } from './keys.js';
+import { type Binding, fillSlots, type KeySpec, readBinding } from './keys.js';
 import { KeyPlaceholders, PendingKey } from './kysely-placeholders.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -28,16 +28,14 @@ export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dial
 }
 
 async function resolveKeys(query: CompiledQuery): Promise<CompiledQuery> {
-  const parameters = [...query.parameters];
-  const slots: Slot[] = [];
-  parameters.forEach((parameter, index) => {
-    if (!(parameter instanceof PendingKey)) return;
-    const fill = (id: unknown): void => {
-      parameters[index] = id;
-    };
-    slots.push({ spec: parameter.spec, fill });
-  });
+  const pending = query.parameters.filter((parameter) => parameter instanceof PendingKey);
+  if (pending.length === 0) return query;
+  const slots = pending.map(({ spec }) => ({ spec, row: {} as Record<string, unknown> }));
   await fillSlots(slots);
+  let next = 0;
+  const parameters = query.parameters.map((parameter) =>
+    parameter instanceof PendingKey ? slots[next++]?.row[parameter.spec.key] : parameter,
+  );
   return { ...query, parameters };
 }
 

@@ -1,4 +1,5 @@
 import {
+  type ChangeSet,
   ChangeSetType,
   type EntityMetadata,
   EntitySchema,
@@ -6,7 +7,7 @@ import {
   helper,
   type MikroORM,
 } from '@mikro-orm/core';
-import { type Binding, fillSlots, type KeySpec, type KeyType, type Slot, slotsIn } from './keys.js';
+import { type Binding, fillSlots, isMissing, type KeySpec, type KeyType, type Slot, slotsIn } from './keys.js';
 import { ancestry, generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
 
 export type { IdSource } from './keys.js';
@@ -59,23 +60,24 @@ function checked({ className, properties }: EntityMetadata, { source, key }: Key
 
 /** A flush has followed all cascades by now, and has not yet opened its transaction. */
 async function fillFlush({ uow }: FlushEventArgs, specs: Specs): Promise<void> {
-  const slots: Slot[] = [];
-  const entities: object[] = [];
-  for (const { type, entity, meta } of uow.getChangeSets()) {
-    const spec = type === ChangeSetType.CREATE ? specs.get(meta.className) : undefined;
-    if (!spec) continue;
-    const [slot] = slotsIn([entity], spec);
-    if (!slot) continue;
-    slots.push(slot);
-    entities.push(entity);
+  const slots: (Slot & { changeSet: ChangeSet<Record<string, unknown>> })[] = [];
+  for (const changeSet of uow.getChangeSets()) {
+    const spec = changeSet.type === ChangeSetType.CREATE ? specs.get(changeSet.meta.className) : undefined;
+    if (spec && isMissing(changeSet.entity[spec.key])) slots.push({ spec, row: changeSet.entity, changeSet });
   }
   await fillSlots(slots);
-  for (const entity of entities) {
-    // Other change sets hold this placeholder as their foreign key.
+  for (const { spec, changeSet } of slots) {
+    const { entity, payload, meta } = changeSet;
     const wrapped = helper(entity);
-    for (const placeholder of [wrapped.__identifier ?? []].flat())
-      placeholder.setValue(wrapped.getPrimaryKey(true) as never);
-    uow.recomputeSingleChangeSet(entity);
+    // Only the key has changed, and recomputing the whole change set would add a fifth to the flush.
+    const customType = meta.properties[spec.key]?.customType;
+    const stored = customType
+      ? customType.convertToDatabaseValue(entity[spec.key], wrapped.__platform)
+      : entity[spec.key];
+    payload[spec.key] = stored;
+    // Other change sets hold this placeholder as their foreign key.
+    if (meta.primaryKeys.includes(spec.key))
+      [wrapped.__identifier].flat()[meta.primaryKeys.indexOf(spec.key)]?.setValue(stored);
   }
 }
 

@@ -42,8 +42,12 @@ export function useIds(sequelize: Sequelize, models: Iterable<readonly [Target, 
     const { key } = spec;
     if (options.fields && !options.fields.includes(key)) options.fields.push(key);
     keepOutOfUpdate(options, key);
-    const lacking = instances.filter((instance) => isMissing(instance.getDataValue(key)));
-    await fillSlots(lacking.map((instance) => ({ spec, fill: (id) => instance.setDataValue(key, id) })));
+    await fillSlots(
+      slotsIn(
+        instances.map(({ dataValues }) => dataValues),
+        spec,
+      ),
+    );
   }
 
   sequelize.addHook('beforeValidate', (instance: Model, options: HookOptions) => {

@@ -9,7 +9,7 @@ import {
   type ObjectLiteral,
 } from 'typeorm';
 import { invalid } from '../errors.js';
-import { type Binding, fillSlots, isMissing, type KeySpec, type Slot, slotIn, slotsIn } from './keys.js';
+import { type Binding, fillSlots, isMissing, type KeySpec, type Slot, slotsIn } from './keys.js';
 import { ancestry, generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
 
 export type { IdSource } from './keys.js';
@@ -69,7 +69,7 @@ function batchingListener(): (event: InsertEvent<ObjectLiteral>) => Promise<void
       });
       batch = { slots, filled };
     }
-    batch.slots.push(slotIn(entity, spec));
+    batch.slots.push({ row: entity, spec });
     return batch.filled;
   };
 }

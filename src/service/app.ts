@@ -1,8 +1,9 @@
+import { createServer, type RequestListener, type Server } from 'node:http';
 import swagger from '@fastify/swagger';
 import fastify, { type FastifyInstance, LogController } from 'fastify';
 import { VERSION } from '../version.js';
 import type { Access } from './access.js';
-import { MAX_BODY_BYTES, MAX_CONNECTIONS, REQUEST_TIMEOUT_MS } from './limits.js';
+import { KEEP_ALIVE_MS, MAX_BODY_BYTES, MAX_CONNECTIONS, REQUEST_TIMEOUT_MS } from './limits.js';
 import { Metrics } from './metrics.js';
 import { Problem, refuseConnection, sendProblem, toProblem } from './problems.js';
 import type { Readiness } from './readiness.js';
@@ -10,6 +11,7 @@ import { addDrawRoutes } from './routes/draw.js';
 import { addManageRoutes } from './routes/manage.js';
 import { addObserveRoutes } from './routes/observe.js';
 import type { Sequences } from './sequences.js';
+import { answerFromMemory } from './shortcut.js';
 
 export interface AppParts {
   sequences: Sequences;
@@ -20,21 +22,29 @@ export interface AppParts {
   idleLimitMs: number;
 }
 
-export async function buildApp({
-  sequences,
-  access,
-  readiness,
-  logLevel,
-  idleLimitMs,
-}: AppParts): Promise<FastifyInstance> {
+function listener({ sequences, access, readiness, logLevel, idleLimitMs }: AppParts, route: RequestListener): Server {
+  const timeouts = {
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    headersTimeout: REQUEST_TIMEOUT_MS,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+    connectionsCheckingInterval: 1000,
+  };
+  const server = createServer(timeouts, (request, response) => {
+    // It is the framework that logs requests, and that tells clients to hang up during a drain.
+    const mayShortCut = logLevel !== 'debug' && !readiness.draining;
+    if (!mayShortCut || !answerFromMemory(request, response, sequences, access)) route(request, response);
+  });
+  server.maxConnections = MAX_CONNECTIONS;
+  return server.setTimeout(idleLimitMs);
+}
+
+export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
+  const { sequences, access, readiness, logLevel } = parts;
   const app = fastify({
     logger: { level: logLevel, stream: process.stderr },
     logController: new LogController({ disableRequestLogging: true }),
-    childLoggerFactory: (logger) => logger,
     bodyLimit: MAX_BODY_BYTES,
-    requestTimeout: REQUEST_TIMEOUT_MS,
-    connectionTimeout: idleLimitMs,
-    http: { headersTimeout: REQUEST_TIMEOUT_MS, connectionsCheckingInterval: 1000 },
+    serverFactory: (route) => listener(parts, route),
     // A HEAD on Leaf's route would burn an ID.
     exposeHeadRoutes: false,
     return503OnClosing: false,
@@ -47,7 +57,6 @@ export async function buildApp({
         new Problem(400, 'INVALID_ARGUMENT', 'The URL is not valid. Percent-encode the name as UTF-8.'),
       ),
   });
-  app.server.maxConnections = MAX_CONNECTIONS;
   const metrics = new Metrics(sequences);
 
   app.removeAllContentTypeParsers();

@@ -6,3 +6,5 @@ export const DEFAULT_MAX_SEQUENCES = 10_000;
 export const DEFAULT_PAGE_SIZE = 100;
 /** For a client to send its whole request. */
 export const REQUEST_TIMEOUT_MS = 10_000;
+/** Above the 60 s of common load balancers, so that they hang up first. */
+export const KEEP_ALIVE_MS = 72_000;

@@ -11,6 +11,11 @@ it('copies the rows, and fills only missing keys', async () => {
   expect(filled[1]).not.toBe(rows[1]);
 });
 
+it('takes a __proto__ in parsed JSON for a mere column', async () => {
+  const [row] = await fillIds(counting(), [JSON.parse('{"__proto__":{"id":9}}')]);
+  expect([row.id, Object.getPrototypeOf(row)]).toEqual([1, Object.prototype]);
+});
+
 it('draws nothing when nothing is missing', async () => {
   const source = counting();
   await fillIds(source, [{ id: 1 }]);

@@ -9,8 +9,8 @@ import { serve } from '../support/service.js';
 const A = '/v1/sequences/a';
 const TOKENS = { IDFRAME_TOKEN: 'old-s3cret, new-s3cret', IDFRAME_ADMIN_TOKEN: 'admin-s3cret' };
 
-it('gives each token its rights, and logs none', async () => {
-  const { status, call, output } = await serve(['--log-level', 'debug'], TOKENS);
+it.each(['info', 'debug'])('gives each token its rights, and logs none at level %s', async (level) => {
+  const { status, call, output } = await serve(['--log-level', level], TOKENS);
   const byToken = async (line) => {
     const statuses = [];
     for (const token of [undefined, 'old-s3cre', 'old-s3cret', 'new-s3cret', 'admin-s3cret'])
@@ -25,13 +25,14 @@ it('gives each token its rights, and logs none', async () => {
     expect(await byToken(line)).toEqual([line, 401, 401, 403, 403, success]);
   }
   const drawing = [`POST ${A}/next`, `POST ${A}/take?count=1`, `POST ${A}/frames`, 'GET /api/segment/get/a'];
-  for (const line of [...drawing, `GET ${A}`, 'GET /v1/sequences', 'GET /v1/status', 'GET /metrics']) {
+  // Twice, since an ID that is in memory takes a shorter way.
+  for (const line of [...drawing, ...drawing, `GET ${A}`, 'GET /v1/sequences', 'GET /v1/status', 'GET /metrics']) {
     expect(await byToken(line)).toEqual([line, 401, 401, 200, 200, 200]);
   }
   for (const line of ['GET /healthz', 'GET /readyz'])
     expect(await status(line, { headers: { host: 'pod.example' } })).toBe(200);
   expect((await call(`POST ${A}/next?token=old-s3cret`)).headers['www-authenticate']).toMatch(/^Bearer/);
-  expect(output.stderr).toContain('"statusCode":401');
+  expect(output.stderr.includes('"statusCode":401')).toBe(level === 'debug');
   expect(output.stderr).not.toContain('s3cre');
 });
 
@@ -63,6 +64,7 @@ it('with no token, refuses foreign hosts and other sites', async () => {
   const own = [{ host: 'localhost:1234' }, { origin: url, 'sec-fetch-site': 'same-origin' }];
   for (const [index, headers] of own.entries())
     expect((await call('GET /api/segment/get/a', { headers })).body).toBe(`${index + 1}`);
+  for (const headers of foreign) expect([headers, await status(`POST ${A}/next`, { headers })]).toEqual([headers, 403]);
 });
 
 suiteNeedingProgram('chromium', chromiumProgram, 'in Chromium', () => {

@@ -16,7 +16,7 @@ const LIBRARIES = {
   hibernate: jars(`hibernate-core hibernate-commons-annotations geronimo-jpa_2.0_spec geronimo-jta-1.2-spec antlr
     commons-collections3 dom4j javassist slf4j-api slf4j-nop`),
   openjpa: jars(
-    `openjpa geronimo-jpa_2.0_spec geronimo-jta-1.2-spec commons-collections3 commons-lang commons-pool serp`,
+    `openjpa openjpa-persistence-jdbc geronimo-jpa_2.0_spec geronimo-jta-1.2-spec commons-collections3 commons-lang commons-pool serp`,
   ),
 };
 

@@ -1,39 +1,15 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyInstance } from 'fastify';
 import { MAX_LEASE } from '../../stores/http/protocol.js';
+import { JSON_TYPE, oneId, wantsText } from '../answers.js';
 import { MAX_COUNT } from '../limits.js';
 import type { Sequences } from '../sequences.js';
 import { answer, ID, NAME, type Named, object, responses } from './schemas.js';
 
-const JSON_TYPE = 'application/json; charset=utf-8';
-const TEXT_TYPE = 'text/plain; charset=utf-8';
-
 const MAY_CREATE = { type: 'boolean', default: true, description: 'false turns --auto-create off for this request' };
 
-function quality(accept: string, type: string): number {
-  const range = accept.split(',').find((item) => item.trim().toLowerCase().startsWith(type));
-  return range === undefined ? 0 : Number(/;\s*q=([\d.]+)/.exec(range)?.[1] ?? 1);
-}
-
-/** Some clients list text/plain after JSON by default, so text must be preferred, not merely accepted. */
-function wantsText({ headers: { accept } }: FastifyRequest): boolean {
-  return (
-    accept !== undefined &&
-    /text\/plain/i.test(accept) &&
-    quality(accept, 'text/plain') > quality(accept, 'application/json')
-  );
-}
-
-function send(reply: FastifyReply, type: string, body: string): void {
-  reply.header('content-type', type).send(body);
-}
-
 export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void {
-  /** An ID from memory is answered at once, with no promise in between. */
-  function drawOne(name: string, reply: FastifyReply, respond: (id: bigint) => void): void {
-    const id = sequences.inUse.get(name)?.tryNext();
-    if (id !== undefined) respond(id);
-    else sequences.use(name, true, (sequence) => sequence.next()).then(respond, (error: unknown) => reply.send(error));
-  }
+  const drawOne = (name: string): bigint | Promise<bigint> =>
+    sequences.inUse.get(name)?.tryNext() ?? sequences.use(name, true, (sequence) => sequence.next());
 
   app.post<Named>(
     '/v1/sequences/:name/next',
@@ -44,10 +20,10 @@ export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void 
         response: responses({ 200: answer('The ID', object({ id: ID }), 'The ID') }),
       },
     },
-    (request, reply) =>
-      drawOne(request.params.name, reply, (id) =>
-        wantsText(request) ? send(reply, TEXT_TYPE, `${id}\n`) : send(reply, JSON_TYPE, `{"id":"${id}"}`),
-      ),
+    async ({ params, headers }, reply) => {
+      const { type, body } = oneId(await drawOne(params.name), headers);
+      return reply.type(type).send(body);
+    },
   );
 
   app.get<Named>(
@@ -59,7 +35,7 @@ export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void 
         response: responses({ 200: answer('The ID', undefined, 'The bare ID') }),
       },
     },
-    (request, reply) => drawOne(request.params.name, reply, (id) => send(reply, TEXT_TYPE, `${id}`)),
+    async ({ params }) => String(await drawOne(params.name)),
   );
 
   app.post<Named & { Querystring: { count: number } }>(
@@ -74,7 +50,9 @@ export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void 
     },
     async (request, reply) => {
       const ids = await sequences.use(request.params.name, true, (sequence) => sequence.take(request.query.count));
-      return wantsText(request) ? `${ids.join('\n')}\n` : reply.type(JSON_TYPE).send(`{"ids":["${ids.join('","')}"]}`);
+      return wantsText(request.headers)
+        ? `${ids.join('\n')}\n`
+        : reply.type(JSON_TYPE).send(`{"ids":["${ids.join('","')}"]}`);
     },
   );
 
@@ -108,7 +86,7 @@ export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void 
         reply.header('idframe-max', String(frame.last + (sequence.stats().headroom ?? 0n)));
         return frame;
       });
-      return wantsText(request) ? `${first}\n${last}\n` : { first: String(first), last: String(last) };
+      return wantsText(request.headers) ? `${first}\n${last}\n` : { first: String(first), last: String(last) };
     },
   );
 }

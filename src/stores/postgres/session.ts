@@ -1,24 +1,27 @@
 import type { Socket } from 'node:net';
-import type { Client, QueryArrayResult } from 'pg';
+import type { Client } from 'pg';
 import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { lockWaitMs } from '../sql/driver.js';
+import { LOCK_WAIT_SECONDS, lockWaitMs } from '../sql/driver.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
+import { type Answer, Exchange, type PreparedCall } from './exchange.js';
 import type { ReplicaWait } from './replicas.js';
 import { DURABLE_COMMIT } from './scripts.js';
 
-/** The application may have told pg to parse BIGINT as a float, for every connection. */
-const AS_TEXT = { getTypeParser: () => (text: string) => text };
+type Request = string | PreparedCall;
 
 /**
- * Each call is one simple query, which PostgreSQL runs as one transaction. Its settings are local to that
- * transaction, so nothing is prepared or left behind on a connection that PgBouncer shares out.
+ * A call is one simple query, which PostgreSQL runs as one transaction, with settings that are local to it.
+ * So nothing stays behind on a connection that a pooler shares out. Only where the connection has proved to
+ * be ours alone are reservations prepared, which halves their cost.
  */
 export class PostgresSession implements Session {
   alive = true;
   readonly #client: Client;
   readonly #replicas: ReplicaWait | undefined;
+  /** Names by text. Undefined behind a pooler. */
+  #prepared: Map<string, string> | undefined;
   #warning: string | undefined;
 
   constructor(client: Client, replicas: ReplicaWait | undefined) {
@@ -34,14 +37,28 @@ export class PostgresSession implements Session {
     });
   }
 
+  /** A pooler has no one backend to name at login, so it makes a number up. */
+  async open(): Promise<void> {
+    await this.#client.connect();
+    const { processID = 0 } = this.#client as { processID?: number };
+    // Under a stricter default isolation, writers that meet on the row would fail instead of queueing.
+    const { rows } = await this.#send(`SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
+      set_config('default_transaction_isolation', 'read committed', false),
+      set_config('plan_cache_mode', 'force_generic_plan', false) WHERE pg_backend_pid() = ${Number(processID)}`);
+    if (rows.length > 0) this.#prepared = new Map();
+  }
+
   async select(query: Sql, attempt: Attempt): Promise<Row[]> {
     // Without row_security = off, a policy could hide the largest key from `sync` and say nothing.
-    return (await this.#query(sql`${lockTimeout(attempt)} SET LOCAL row_security = off; ${query}`)).rows;
+    return (await this.#send(`${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`)).rows;
   }
 
   async update({ table, key, guard, assignment, returning }: Update, attempt: Attempt): Promise<Row[]> {
     const update = sql`UPDATE ${raw(table)} SET ${assignment} WHERE ${key} AND ${guard} RETURNING ${raw(returning.join(', '))}`;
-    return (await this.#write(durably(update, attempt), attempt)).rows;
+    // A short time limit needs a shorter wait for locks than the session has.
+    const prepared = lockWaitMs(attempt) === LOCK_WAIT_SECONDS * 1000 ? this.#prepared : undefined;
+    const { rows } = await this.#write(prepared ? prepare(update, prepared) : this.#durably(update, attempt), attempt);
+    return rows;
   }
 
   async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
@@ -50,11 +67,11 @@ export class PostgresSession implements Session {
       ? sql`${into} VALUES (${values}) ON CONFLICT DO NOTHING`
       : sql`SELECT pg_advisory_xact_lock(${table}::regclass::oid::bigint);
           ${into} SELECT ${values} WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
-    return (await this.#write(durably(insert, attempt), attempt)).rowCount === 1;
+    return (await this.#write(this.#durably(insert, attempt), attempt)).tag === 'INSERT 0 1';
   }
 
   async define(statement: string, attempt: Attempt): Promise<void> {
-    await this.#query(sql`${lockTimeout(attempt)} ${raw(statement)}`);
+    await this.#send(`${lockTimeout(attempt)} ${statement}`);
   }
 
   async callRoutine(
@@ -64,7 +81,7 @@ export class PostgresSession implements Session {
     attempt: Attempt,
   ): Promise<Row | undefined> {
     const call = sql`CALL ${raw(routine)}(${name}, ${size === undefined ? raw('NULL') : BigInt(size)})`;
-    return (await this.#write(call, attempt)).rows[0];
+    return (await this.#write(this.#inline(call), attempt)).rows[0];
   }
 
   keepProcessAlive(keep: boolean): void {
@@ -83,44 +100,47 @@ export class PostgresSession implements Session {
     return this.#client.connection.stream as Socket;
   }
 
-  #write(statement: Sql, attempt: Attempt): Promise<QueryArrayResult<Row>> {
-    return this.#replicas ? this.#writeToStandbys(this.#replicas, statement, attempt) : this.#commit(statement);
+  #inline(statement: Sql): string {
+    return statement.render((value) => (typeof value === 'bigint' ? `(${value})` : this.#client.escapeLiteral(value)));
   }
 
-  async #writeToStandbys(replicas: ReplicaWait, statement: Sql, attempt: Attempt): Promise<QueryArrayResult<Row>> {
-    const deadline = performance.now() + attempt.timeoutMs * 0.8;
-    const select = (query: Sql): Promise<Row[]> => this.select(query, attempt);
-    const result = await this.#commit(statement);
-    await replicas.confirm(select, deadline);
-    return result;
+  #durably(statement: Sql, attempt: Attempt): string {
+    return `SET TRANSACTION ISOLATION LEVEL READ COMMITTED; ${lockTimeout(attempt)} SELECT ${DURABLE_COMMIT}; ${this.#inline(statement)}`;
   }
 
-  async #commit(statement: Sql): Promise<QueryArrayResult<Row>> {
+  async #write(request: Request, attempt: Attempt): Promise<Answer> {
+    const replicas = this.#replicas;
+    const deadline = replicas ? performance.now() + attempt.timeoutMs * 0.8 : 0;
     this.#warning = undefined;
-    const result = await this.#query(statement);
+    const answer = await this.#send(request);
     // A cancelled wait for a synchronous standby is only a warning, and that commit can be lost.
-    if (this.#warning === undefined) return result;
-    throw new IdframeError(
-      'UNAVAILABLE',
-      `PostgreSQL committed with a warning, so the result was dropped: ${this.#warning}.`,
-    );
+    if (this.#warning !== undefined) {
+      throw new IdframeError(
+        'UNAVAILABLE',
+        `PostgreSQL committed with a warning, so the result was dropped: ${this.#warning}.`,
+      );
+    }
+    if (replicas) await replicas.confirm((query) => this.select(query, attempt), deadline);
+    return answer;
   }
 
-  async #query(statement: Sql): Promise<QueryArrayResult<Row>> {
-    const text = statement.render((value) =>
-      typeof value === 'bigint' ? `(${value})` : this.#client.escapeLiteral(value),
-    );
-    const results = await this.#client.query<Row>({ text, rowMode: 'array', types: AS_TEXT });
-    return Array.isArray(results) ? results.at(-1) : results;
+  #send(request: Request): Promise<Answer> {
+    return new Promise((resolve, reject) => this.#client.query(new Exchange(request, resolve, reject)));
   }
 }
 
 /** As a statement of its own it covers table locks too. */
-function lockTimeout(attempt: Attempt): Sql {
-  return raw(`SET LOCAL lock_timeout = ${lockWaitMs(attempt)};`);
+function lockTimeout(attempt: Attempt): string {
+  return `SET LOCAL lock_timeout = ${lockWaitMs(attempt)};`;
 }
 
-/** Under a stricter default isolation, writers that meet on the row would fail instead of queueing. */
-function durably(statement: Sql, attempt: Attempt): Sql {
-  return sql`SET TRANSACTION ISOLATION LEVEL READ COMMITTED; ${lockTimeout(attempt)} SELECT ${raw(DURABLE_COMMIT)}; ${statement}`;
+/** The update's last result column makes its commit durable, so that this rests on no setting of the session. */
+function prepare(update: Sql, names: Map<string, string>): PreparedCall {
+  const values: string[] = [];
+  const text = update.render((value) => `$${values.push(String(value))}${typeof value === 'bigint' ? '::bigint' : ''}`);
+  const known = names.get(text);
+  if (known !== undefined) return { name: known, text: undefined, values };
+  const name = `idframe${names.size}`;
+  names.set(text, name);
+  return { name, text: `${text}, ${DURABLE_COMMIT}`, values };
 }

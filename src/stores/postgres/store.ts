@@ -24,6 +24,9 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   waitForReplicas?: number;
 }
 
+/** The attempt has a time limit of its own, and a reservation must not share its commit with another query. */
+const REQUIRED = { query_timeout: undefined, pipeline: false };
+
 export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('postgresStore()', options, [...SQL_STORE_KEYS, 'connection', 'waitForReplicas']);
   const wanted = checkInteger('waitForReplicas', options.waitForReplicas ?? 0, 0, 100);
@@ -31,8 +34,11 @@ export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}
 
   async function connect(attempt: Attempt, overrides: ClientConfig): Promise<Session> {
     const { default: pg } = await loadDriver('postgres', () => import('pg'));
-    const client = new pg.Client(withOptions(await resolveOptions<ClientConfig>(options.connection), overrides));
-    return opened(new PostgresSession(client, replicas), client.connect(), attempt);
+    const client = new pg.Client(
+      withOptions(await resolveOptions<ClientConfig>(options.connection), { ...REQUIRED, ...overrides }),
+    );
+    const session = new PostgresSession(client, replicas);
+    return opened(session, session.open(), attempt);
   }
 
   const connector: Connector = {

@@ -1,0 +1,53 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { type AddressInfo, connect } from 'node:net';
+import type { Entrant } from '../contender.js';
+import { notAscending } from './timing.js';
+
+const CONNECTIONS = 64;
+const REQUEST = Buffer.from('POST /v1/sequences/first/next HTTP/1.1\r\nhost: localhost\r\ncontent-length: 0\r\n\r\n');
+const QUOTE = 0x22;
+
+/** The limit. Its "measurement" is its port. */
+export const bareServer: Entrant = async () => {
+  let count = 1;
+  const server = createServer((_, response) =>
+    response.setHeader('content-type', 'application/json').end(`{"id":"${count++}"}`),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return async () => (server.address() as AddressInfo).port;
+};
+
+/** Asks on one connection until `stopAt`. It parses no HTTP, since it must be cheaper than the server it measures. */
+function keepAsking(port: number, stopAt: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const buffer = Buffer.alloc(4096);
+    let answered = 0;
+    let previous = 0;
+    const callback = (length: number): boolean => {
+      const id = Number(buffer.toString('latin1', buffer.lastIndexOf(QUOTE, length - 3) + 1, length - 2));
+      if (!(id > previous)) notAscending();
+      previous = id;
+      answered++;
+      if (performance.now() < stopAt) socket.write(REQUEST);
+      else socket.end(() => resolve(answered));
+      return true;
+    };
+    const socket = connect({ port, host: '127.0.0.1', noDelay: true, onread: { buffer, callback } }).on(
+      'error',
+      reject,
+    );
+    socket.write(REQUEST);
+  });
+}
+
+/** Its variant is the port, on loopback. */
+export const load: Entrant =
+  async ({ variant }) =>
+  async (ms) => {
+    const start = performance.now();
+    const counts = await Promise.all(
+      Array.from({ length: CONNECTIONS }, () => keepAsking(Number(variant), start + ms)),
+    );
+    return (counts.reduce((sum, count) => sum + count) * 1000) / (performance.now() - start);
+  };

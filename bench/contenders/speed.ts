@@ -1,0 +1,98 @@
+import { randomUUID } from 'node:crypto';
+import { Snowflake } from '@sapphire/snowflake';
+import hyperid from 'hyperid';
+import pg from 'pg';
+import type { Entrant } from '../contender.js';
+import { freshSequence, notAscending, rateOf } from './timing.js';
+
+interface Source {
+  tryNext(): number | undefined;
+  next(): Promise<number>;
+}
+
+/** The limit: no frames, and no database. It goes through the very same loops. */
+class BareCounter implements Source {
+  #count = 1;
+
+  tryNext(): number {
+    return this.#count++;
+  }
+
+  next(): Promise<number> {
+    return Promise.resolve(this.#count++);
+  }
+}
+
+/** Each round has a new source, so that it stays on its side of 2^31, and its frames must grow from the smallest. */
+function sourceFor(url: string, variant: string | undefined): Source {
+  if (variant === 'bare') return new BareCounter();
+  if (variant === 'high') return freshSequence(url, { start: 2 ** 40 });
+  return freshSequence(url, variant === 'fixed' ? { frameSize: 50, maxFrameSize: 50 } : {});
+}
+
+type Loop = (source: Source, previous: number, count: number) => Promise<number>;
+
+function drawing(batch: number, loop: Loop): Entrant {
+  return async ({ url, variant }) =>
+    async (ms) => {
+      const source = sourceFor(url, variant);
+      let previous = await source.next();
+      return rateOf(variant === 'fixed' ? 1000 : batch, async (count) => {
+        previous = await loop(source, previous, count);
+      })(ms);
+    };
+}
+
+export const tryNext = drawing(1_000_000, async (source, before, count) => {
+  let previous = before;
+  for (let done = 0; done < count; done++) {
+    const id = source.tryNext() ?? (await source.next());
+    if (id <= previous) notAscending();
+    previous = id;
+  }
+  return previous;
+});
+
+export const next = drawing(100_000, async (source, before, count) => {
+  let previous = before;
+  for (let done = 0; done < count; done++) {
+    const id = await source.next();
+    if (id <= previous) notAscending();
+    previous = id;
+  }
+  return previous;
+});
+
+const GENERATORS: Record<string, () => () => unknown> = {
+  uuid: () => randomUUID,
+  hyperid: () => hyperid(),
+  snowflake() {
+    const snowflake = new Snowflake(0n);
+    return () => snowflake.generate();
+  },
+};
+
+/** These promise no order, and reading their strings would slow them down, so their IDs are merely kept. */
+export const generator: Entrant = async ({ variant = '' }) => {
+  const generate = GENERATORS[variant]?.() ?? notAscending;
+  const kept: unknown[] = [];
+  return rateOf(100_000, (count) => {
+    for (let done = 0; done < count; done++) kept[0] = generate();
+  });
+};
+
+export const nextval: Entrant = async ({ url }) => {
+  const clients = Array.from({ length: 16 }, () => new pg.Client(url));
+  await Promise.all(clients.map((client) => client.connect()));
+  await clients[0]?.query('CREATE SEQUENCE native');
+  const drawOn = (client: pg.Client): ((ms: number) => Promise<number>) => {
+    let previous = 0;
+    return rateOf(1, async () => {
+      const id = Number((await client.query({ name: 'next', text: "SELECT nextval('native')" })).rows[0].nextval);
+      if (id <= previous) notAscending();
+      previous = id;
+    });
+  };
+  const drawers = clients.map(drawOn);
+  return async (ms) => (await Promise.all(drawers.map((draw) => draw(ms)))).reduce((sum, rate) => sum + rate);
+};

@@ -1,0 +1,21 @@
+import { execFileSync } from 'node:child_process';
+import { findProgram } from '../test/support/system.js';
+import type { Contender } from './contender.js';
+
+export const hasPgbench = findProgram('pgbench') !== undefined;
+
+const UPDATE = "UPDATE idframe_sequences SET next_value = next_value + 50 WHERE name = 'first' RETURNING next_value;";
+
+/** Reservations a second, with nothing but the UPDATE. It runs for whole seconds. */
+export function pgbench(url: string, clients: number, protocol: string): Contender {
+  return {
+    async measure(ms) {
+      const flags =
+        `--no-vacuum --file=- --protocol=${protocol} --client=${clients} --time=${Math.ceil(ms / 1000)}`.split(' ');
+      return Number(
+        /tps = ([\d.]+)/.exec(execFileSync('pgbench', [...flags, url], { input: UPDATE, encoding: 'utf8' }))?.[1],
+      );
+    },
+    async stop() {},
+  };
+}

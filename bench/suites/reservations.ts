@@ -1,0 +1,31 @@
+import { alternate, type Contender, enter } from '../contender.js';
+import { hasPgbench, pgbench } from '../pgbench.js';
+import { type Bench, type Comparison, compare, figure, type Results } from '../results.js';
+
+async function processes(url: string, count: number): Promise<Contender> {
+  const all = await Promise.all(Array.from({ length: count }, () => enter('reservations', 'lease', { url })));
+  const measure = async (ms: number): Promise<number> =>
+    (await Promise.all(all.map((one) => one.measure(ms)))).reduce((sum, rate) => sum + rate);
+  // Each process must make some thousand reservations before its code is compiled.
+  await measure(1500 + count * 400);
+  return { measure, stop: async () => void (await Promise.all(all.map((one) => one.stop()))) };
+}
+
+export async function reservations({ url }: Bench): Promise<Results> {
+  if (!hasPgbench) return { skipped: ['the reservations need pgbench'] };
+  const comparisons: Comparison[] = [];
+  for (const count of [1, 16]) {
+    const contenders = {
+      ours: await processes(url, count),
+      simple: pgbench(url, count, 'simple'),
+      prepared: pgbench(url, count, 'prepared'),
+    };
+    const samples = await alternate(contenders, { amount: 1000, rounds: 5, warmUp: 0 });
+    const ours = figure(`reservations, ${count} process${count > 1 ? 'es' : ''}`, samples.ours);
+    comparisons.push(
+      compare('a second', ours, figure('pgbench', samples.simple), { atLeast: 0.7 }),
+      compare('a second', ours, figure('pgbench, prepared', samples.prepared), { atLeast: 0.7 }),
+    );
+  }
+  return { comparisons };
+}

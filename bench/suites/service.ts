@@ -1,0 +1,30 @@
+import { spawn } from 'node:child_process';
+import { eventually, freePort, stopProcess } from '../../test/support/system.js';
+import { alternate, enter } from '../contender.js';
+import { type Bench, compare, figure, type Results } from '../results.js';
+
+export async function service({ url }: Bench): Promise<Results> {
+  const port = String(await freePort());
+  const child = spawn(process.execPath, ['dist/cli/main.js', 'serve', '--port', port], {
+    env: { IDFRAME_URL: url },
+    stdio: 'ignore',
+  });
+  const bareServer = await enter('http', 'bareServer', { url });
+  try {
+    await eventually(async () => (await fetch(`http://127.0.0.1:${port}/readyz`)).ok);
+    const contenders = {
+      ours: await enter('http', 'load', { url, variant: port }),
+      bare: await enter('http', 'load', { url, variant: String(await bareServer.measure(0)) }),
+    };
+    const { ours, bare } = await alternate(contenders, { amount: 300, rounds: 15, warmUp: 4 });
+    return {
+      comparisons: [
+        compare('requests/s', figure("the service's `/next`", ours), figure('a bare `node:http` counter', bare), {
+          atLeast: 0.85,
+        }),
+      ],
+    };
+  } finally {
+    await Promise.all([stopProcess(child, 'SIGTERM'), bareServer.stop()]);
+  }
+}
