@@ -26,6 +26,7 @@ class BareCounter implements Source {
 /** Each round has a new source, so that it stays on its side of 2^31, and its frames must grow from the smallest. */
 function sourceFor(url: string, variant: string | undefined): Source {
   if (variant === 'bare') return new BareCounter();
+  if (variant === 'one frame') return freshSequence(url, { frameSize: 1e9, maxFrameSize: 1e9 });
   if (variant === 'high') return freshSequence(url, { start: 2 ** 40 });
   return freshSequence(url, variant === 'fixed' ? { frameSize: 50, maxFrameSize: 50 } : {});
 }

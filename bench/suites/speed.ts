@@ -52,6 +52,7 @@ export async function speed(bench: Bench): Promise<Results> {
   const contenders = {
     '`tryNext() ?? await next()`': await start('tryNext'),
     'a bare counter': await start('tryNext', 'bare'),
+    'the same, from one huge frame': await start('tryNext', 'one frame'),
     'the same, above 2^31': await start('tryNext', 'high'),
     '`await next()`': await start('next'),
     '`await Promise.resolve(n++)`': await start('next', 'bare'),
@@ -67,6 +68,11 @@ export async function speed(bench: Bench): Promise<Results> {
   return {
     comparisons: [
       compare(UNIT, tryNext, of('a bare counter'), { atLeast: 0.6 }),
+      compare(
+        UNIT,
+        { ...of('the same, from one huge frame'), name: `${tryNext.name}, no refills` },
+        of('a bare counter'),
+      ),
       compare(UNIT, { ...of('the same, above 2^31'), name: `${tryNext.name}, above 2^31` }, tryNext, { atLeast: 0.7 }),
       compare(UNIT, next, of('`await Promise.resolve(n++)`'), { atLeast: 0.85 }),
       compare(UNIT, next, of('`nextval`, 16 at a time'), { atLeast: 400 }),

@@ -38,6 +38,7 @@ function idAt(layout: Layout, stored: bigint): bigint {
 }
 
 function divideUp(dividend: bigint, divisor: bigint): bigint {
+  if (divisor === 1n) return dividend;
   return dividend / divisor + (dividend % divisor > 0n ? 1n : 0n);
 }
 

@@ -38,6 +38,16 @@ export function readBinding(owner: string, binding: Binding): { source: IdSource
   throw invalid(`${owner} needs a sequence, or { sequence, key }. Any object with take(count) will do for a sequence.`);
 }
 
+/** For the libraries that have no models, where the key is `id` unless it is named. */
+export function specsByTable(tables: Record<string, Binding>): Map<string, KeySpec> {
+  const specs = new Map<string, KeySpec>();
+  for (const [table, binding] of Object.entries(tables)) {
+    const { source, key = 'id' } = readBinding(`Table ${show(table)}`, binding);
+    specs.set(table, { source, key });
+  }
+  return specs;
+}
+
 export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
   return rows.filter((row) => isMissing((row as Record<string, unknown>)[spec.key])).map((row) => ({ row, spec }));
 }
@@ -51,18 +61,20 @@ export async function fillSlots(slots: readonly Slot[]): Promise<void> {
     else bySource.set(slot.spec.source, [slot]);
   }
   const fillGroup = async ([source, group]: [IdSource, Slot[]]): Promise<void> => {
-    for (let done = 0; done < group.length; done += MAX_TAKE) {
-      const part = group.slice(done, done + MAX_TAKE);
-      const ids = await source.take(part.length);
-      if (ids?.length !== part.length || ids.some(isMissing)) {
-        throw invalid(`take(${part.length}) must give an array of ${part.length} keys, with no null among them.`);
-      }
-      part.forEach(({ row, spec }, index) => {
-        (row as Record<string, unknown>)[spec.key] = convert(ids[index], spec);
-      });
-    }
+    const ids = await takeKeys(source, group.length);
+    group.forEach(({ row, spec }, index) => {
+      (row as Record<string, unknown>)[spec.key] = convert(ids[index], spec);
+    });
   };
   await Promise.all([...bySource].map(fillGroup));
+}
+
+/** Any number of keys, from a source that is not trusted to keep its contract. */
+export async function takeKeys(source: IdSource, count: number): Promise<readonly unknown[]> {
+  if (count > MAX_TAKE) return (await takeKeys(source, MAX_TAKE)).concat(await takeKeys(source, count - MAX_TAKE));
+  const ids = await source.take(count);
+  if (Array.isArray(ids) && ids.length === count && !ids.some(isMissing)) return ids;
+  throw invalid(`take(${count}) must give an array of ${count} keys, with no null among them.`);
 }
 
 function convert(id: unknown, { key, type }: KeySpec): unknown {

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { invalid, show } from '../errors.js';
 import { fillIds } from './fill-ids.js';
-import { type Binding, type IdSource, type KeySpec, readBinding } from './keys.js';
+import { type Binding, type IdSource, type KeySpec, specsByTable } from './keys.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
 export { allocatorFromKnex, type KnexAllocatorOptions } from './knex-allocator.js';
@@ -44,12 +44,7 @@ const USUAL_LIMITS = { rows: 10_000, values: 65_000 };
 
 /** `tables` maps each table's name to its sequence, or to `{ sequence, key }` where the key is not `id`. */
 export function withIds<const Tables extends Record<string, Binding>>(knex: Knex, tables: Tables): KeyedKnex<Tables> {
-  const specs = new Map<string, KeySpec>();
-  for (const [table, binding] of Object.entries(tables)) {
-    const { source, key = 'id' } = readBinding(`Table ${show(table)}`, binding);
-    specs.set(table, { source, key });
-  }
-  return keyed(knex, specs) as KeyedKnex<Tables>;
+  return keyed(knex, specsByTable(tables)) as KeyedKnex<Tables>;
 }
 
 function keyed(knex: Knex, specs: Map<string, KeySpec>): unknown {

@@ -36,7 +36,12 @@ function nameOf(node: OperationNode): string | undefined {
 
 function withPlaceholder(row: ValuesRow, index: number, pending: PendingKey): ValuesRow {
   if (PrimitiveValueListNode.is(row)) {
-    return isMissing(row.values[index]) ? { ...row, values: row.values.toSpliced(index, 1, pending) } : row;
+    if (!isMissing(row.values[index])) return row;
+    // Kysely freezes its nodes, and V8 copies frozen ones slowly in every other way.
+    const values = new Array<unknown>(Math.max(row.values.length, index + 1));
+    for (let at = 0; at < row.values.length; at++) values[at] = row.values[at];
+    values[index] = pending;
+    return { kind: row.kind, values };
   }
   const cell = row.values[index];
   const missing = !cell || DefaultInsertValueNode.is(cell) || (ValueNode.is(cell) && isMissing(cell.value));

@@ -1,6 +1,5 @@
 import type { CompiledQuery, DatabaseConnection, Dialect, Driver, QueryCompiler } from 'kysely';
-import { show } from '../errors.js';
-import { type Binding, fillSlots, type KeySpec, readBinding } from './keys.js';
+import { type Binding, specsByTable, takeKeys } from './keys.js';
 import { KeyPlaceholders, PendingKey } from './kysely-placeholders.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -10,11 +9,7 @@ export { fillIds, type IdSource } from './fill-ids.js';
  * the database names them. A query is compiled with placeholders, which become keys each time it runs.
  */
 export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dialect {
-  const specs = new Map<string, KeySpec>();
-  for (const [table, binding] of Object.entries(tables)) {
-    const { source, key = 'id' } = readBinding(`Table ${show(table)}`, binding);
-    specs.set(table, { source, key });
-  }
+  const specs = specsByTable(tables);
   return {
     createAdapter: () => dialect.createAdapter(),
     createIntrospector: (db) => dialect.createIntrospector(db),
@@ -28,15 +23,18 @@ export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dial
 }
 
 async function resolveKeys(query: CompiledQuery): Promise<CompiledQuery> {
-  const pending = query.parameters.filter((parameter) => parameter instanceof PendingKey);
-  if (pending.length === 0) return query;
-  const slots = pending.map(({ spec }) => ({ spec, row: {} as Record<string, unknown> }));
-  await fillSlots(slots);
-  let next = 0;
-  const parameters = query.parameters.map((parameter) =>
-    parameter instanceof PendingKey ? slots[next++]?.row[parameter.spec.key] : parameter,
-  );
-  return { ...query, parameters };
+  const parameters = [...query.parameters];
+  const places = new Map<PendingKey, number[]>();
+  parameters.forEach((parameter, index) => {
+    if (parameter instanceof PendingKey && !places.get(parameter)?.push(index)) places.set(parameter, [index]);
+  });
+  for (const [{ spec }, indexes] of places) {
+    const ids = await takeKeys(spec.source, indexes.length);
+    indexes.forEach((index, order) => {
+      parameters[index] = ids[order];
+    });
+  }
+  return places.size > 0 ? { ...query, parameters } : query;
 }
 
 /** Connections are changed in place, because a driver takes back only the very objects that it gave out. */

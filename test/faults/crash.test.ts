@@ -36,7 +36,8 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'PostgreSQL under synchronou
   });
   afterAll(() => server?.destroy());
 
-  it.each([{}, { procedure: true }])('loses no frame in a crash, with %o', async (options) => {
+  // A time limit this short takes the unprepared way, as a pooler does.
+  it.each([{}, { timeoutMs: 4000 }, { procedure: true }])('loses no frame in a crash, with %o', async (options) => {
     expect(await duplicatesAcrossCrash(server, LAZY, shipped(server.url, options))).toBe(0);
   });
 

@@ -59,7 +59,7 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'failover', () => {
   it('to a synchronous standby repeats nothing, even when the wait for it is cancelled', async () => {
     const { open, duplicatesAcrossFailover, cancelWait } = await cluster(SYNCHRONOUS);
     const errors = [];
-    const sequence = open({ onError: (error) => errors.push(error.message) });
+    const sequence = open({ timeoutMs: 5000, onError: (error) => errors.push(error.message) });
     expect((await duplicatesAcrossFailover(sequence, cancelWait)).duplicates).toBe(0);
     expect(errors).toContainEqual(expect.stringContaining('committed with a warning'));
   });

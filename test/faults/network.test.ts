@@ -8,7 +8,8 @@ import { eventually, stopProcess } from '../support/system.js';
 import { countingOnInOutage, trustingDoubt } from './unguarded.js';
 
 const FRAMES = fixedFrames(10);
-const RESERVATION = /UPDATE|CALL/;
+/** A statement's text, or the name that it was prepared under. */
+const RESERVATION = /UPDATE|idframe\d/;
 const asShipped = (store) => store;
 /** The proxy finds a reservation by its text, which these send in the clear. */
 const READABLE = ['postgres', 'pgbouncer', 'mysql'];

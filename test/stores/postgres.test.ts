@@ -1,17 +1,38 @@
 import pg from 'pg';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { postgresStore } from '../../src/index.js';
 import { allocator, onEach, uniqueName } from '../support/databases.js';
 import { drawInTurn, duplicatesIn, failureOf, fixedFrames, range } from '../support/ids.js';
+import { proxied } from '../support/proxied.js';
 import { eventually } from '../support/system.js';
 
-onEach(['postgres', 'pgbouncer'], 'PostgreSQL traps', (sandbox) => {
+onEach(['postgres', 'pgbouncer'], 'PostgreSQL traps', (sandbox, database) => {
   it('stays exact when the application has BIGINT parsed as a float', async () => {
     const original = pg.types.getTypeParser(20);
     pg.types.setTypeParser(20, Number);
     onTestFinished(() => pg.types.setTypeParser(20, original));
     const start = 2n ** 60n + 1n;
     expect(await (await sandbox()).open().sequence('s', { start, type: 'bigint' }).next()).toBe(start);
+  });
+
+  it('prepares its reservations only where no pooler is between', async () => {
+    const db = await sandbox();
+    const { proxy, url } = await proxied(db.url);
+    const sequence = db.open({ url }).sequence('s');
+    await sequence.lease(5);
+    const sawText = vi.fn();
+    proxy.loseAnswerTo(/UPDATE/, 'cut').then(sawText);
+    await sequence.lease(5);
+    expect(sawText.mock.calls.length).toBe(database === 'pgbouncer' ? 1 : 0);
+  });
+
+  it('uses no frame whose commit fails after the row was returned', async () => {
+    const db = await sandbox();
+    await db.open().create('s');
+    await db.sql(`CREATE FUNCTION ${db.table}_veto() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''vetoed''; END';
+      CREATE CONSTRAINT TRIGGER veto AFTER UPDATE ON ${db.table} INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION ${db.table}_veto()`);
+    await expect(db.open().sequence('s').next()).rejects.toThrow(/vetoed/);
+    await db.sql(`DROP FUNCTION ${db.table}_veto CASCADE`);
   });
 
   it('leaves no setting and no prepared statement on a connection that others use', async () => {

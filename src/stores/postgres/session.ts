@@ -8,6 +8,7 @@ import { raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, Exchange, type PreparedCall } from './exchange.js';
 import type { ReplicaWait } from './replicas.js';
 import { DURABLE_COMMIT } from './scripts.js';
+import { PreparedUpdates, updateStatement } from './updates.js';
 
 type Request = string | PreparedCall;
 
@@ -20,8 +21,8 @@ export class PostgresSession implements Session {
   alive = true;
   readonly #client: Client;
   readonly #replicas: ReplicaWait | undefined;
-  /** Names by text. Undefined behind a pooler. */
-  #prepared: Map<string, string> | undefined;
+  /** Undefined behind a pooler. */
+  #prepared: PreparedUpdates | undefined;
   #warning: string | undefined;
 
   constructor(client: Client, replicas: ReplicaWait | undefined) {
@@ -45,7 +46,7 @@ export class PostgresSession implements Session {
     const { rows } = await this.#send(`SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
       set_config('default_transaction_isolation', 'read committed', false),
       set_config('plan_cache_mode', 'force_generic_plan', false) WHERE pg_backend_pid() = ${Number(processID)}`);
-    if (rows.length > 0) this.#prepared = new Map();
+    if (rows.length > 0) this.#prepared = new PreparedUpdates();
   }
 
   async select(query: Sql, attempt: Attempt): Promise<Row[]> {
@@ -53,12 +54,11 @@ export class PostgresSession implements Session {
     return (await this.#send(`${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`)).rows;
   }
 
-  async update({ table, key, guard, assignment, returning }: Update, attempt: Attempt): Promise<Row[]> {
-    const update = sql`UPDATE ${raw(table)} SET ${assignment} WHERE ${key} AND ${guard} RETURNING ${raw(returning.join(', '))}`;
+  async update(update: Update, attempt: Attempt): Promise<Row[]> {
     // A short time limit needs a shorter wait for locks than the session has.
     const prepared = lockWaitMs(attempt) === LOCK_WAIT_SECONDS * 1000 ? this.#prepared : undefined;
-    const { rows } = await this.#write(prepared ? prepare(update, prepared) : this.#durably(update, attempt), attempt);
-    return rows;
+    return (await this.#write(prepared?.callFor(update) ?? this.#durably(updateStatement(update), attempt), attempt))
+      .rows;
   }
 
   async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
@@ -132,15 +132,4 @@ export class PostgresSession implements Session {
 /** As a statement of its own it covers table locks too. */
 function lockTimeout(attempt: Attempt): string {
   return `SET LOCAL lock_timeout = ${lockWaitMs(attempt)};`;
-}
-
-/** The update's last result column makes its commit durable, so that this rests on no setting of the session. */
-function prepare(update: Sql, names: Map<string, string>): PreparedCall {
-  const values: string[] = [];
-  const text = update.render((value) => `$${values.push(String(value))}${typeof value === 'bigint' ? '::bigint' : ''}`);
-  const known = names.get(text);
-  if (known !== undefined) return { name: known, text: undefined, values };
-  const name = `idframe${names.size}`;
-  names.set(text, name);
-  return { name, text: `${text}, ${DURABLE_COMMIT}`, values };
 }

@@ -9,6 +9,8 @@ import { join, raw, type Sql, sql, type Value } from './fragment.js';
 import { quoteChecked, readAsSql, splitName } from './names.js';
 import { optionalNumber, wholeNumber } from './numbers.js';
 
+const RECENT_ADDS = 64;
+
 export interface CounterRow {
   stored: bigint;
   frameSize: number | undefined;
@@ -31,6 +33,8 @@ export class CounterTable {
   readonly #size: string | undefined;
   readonly #max: string | undefined;
   readonly #numbers: string[];
+  /** A sequence that reserves often has a fixed frame or has reached its largest, and repeats one statement. */
+  readonly #recentAdds = new Map<string, Update & { lowest: bigint; highest: bigint }>();
 
   constructor(database: Database, name: QualifiedName, layout: Layout) {
     const { dialect } = database;
@@ -53,11 +57,17 @@ export class CounterTable {
 
   /** Adds `step` if the stored value is from `lowest` to `highest`, and the row's max leaves room. */
   add(name: string, step: bigint, lowest: bigint, highest: bigint, attempt: Attempt): Promise<CounterRow | undefined> {
+    const recent = this.#recentAdds.get(name);
+    if (recent?.step === step && recent.lowest === lowest && recent.highest === highest)
+      return this.#run(name, recent, attempt);
     const value = raw(this.#value);
     const max = this.#max && raw(this.#max);
     const withinMax = max ? sql` AND (${max} IS NULL OR ${value} <= ${max} - ${step - 1n})` : raw('');
     const guard = sql`${value} BETWEEN ${lowest} AND ${highest}${withinMax}`;
-    return this.#update(name, { guard, assignment: sql`${value} = ${value} + ${step}`, step }, attempt);
+    const update = { step, lowest, highest, ...this.#updateOf(name, guard, sql`${value} = ${value} + ${step}`) };
+    if (this.#recentAdds.size >= RECENT_ADDS) this.#recentAdds.clear();
+    this.#recentAdds.set(name, update);
+    return this.#run(name, update, attempt);
   }
 
   /** Writes even where the value is high enough, so that the answer is as durable as any other. */
@@ -65,7 +75,7 @@ export class CounterTable {
     const value = raw(this.#value);
     const assignment = sql`${value} = CASE WHEN ${value} < ${to} THEN ${to} ELSE ${value} END`;
     const guard = onlyAt === undefined ? raw('1 = 1') : sql`${value} = ${onlyAt}`;
-    return this.#update(name, { guard, assignment }, attempt);
+    return this.#run(name, this.#updateOf(name, guard, assignment), attempt);
   }
 
   async insert(name: string, row: CounterRow, attempt: Attempt): Promise<boolean> {
@@ -120,12 +130,11 @@ export class CounterTable {
     return rows.map((row) => ({ ...this.#parse(row), name: row[this.#numbers.length] ?? this.name.name }));
   }
 
-  async #update(
-    name: string,
-    change: Pick<Update, 'guard' | 'assignment' | 'step'>,
-    attempt: Attempt,
-  ): Promise<CounterRow | undefined> {
-    const update = { table: this.name.quoted, key: this.#keyIs(name), returning: this.#numbers, ...change };
+  #updateOf(name: string, guard: Sql, assignment: Sql): Update {
+    return { table: this.name.quoted, key: this.#keyIs(name), returning: this.#numbers, guard, assignment };
+  }
+
+  async #run(name: string, update: Update, attempt: Attempt): Promise<CounterRow | undefined> {
     const row = this.#only(name, await this.#database.writing(attempt, (session) => session.update(update, attempt)));
     return row && this.#parse(row);
   }

@@ -30,13 +30,12 @@ export class Database {
   }
 
   writing<T>(attempt: Attempt, work: (session: Session) => Promise<T>): Promise<T> {
-    return this.#use(attempt, async (session) => {
-      if (!this.#vetted.has(session)) {
-        await this.vet((query) => session.select(query, attempt));
-        this.#vetted.add(session);
-      }
+    const vetFirst = async (session: Session): Promise<T> => {
+      await this.vet((query) => session.select(query, attempt));
+      this.#vetted.add(session);
       return work(session);
-    });
+    };
+    return this.#use(attempt, (session) => (this.#vetted.has(session) ? work(session) : vetFirst(session)));
   }
 
   async vet(select: Select): Promise<void> {
