@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { closed, show } from '../errors.js';
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Finding, KeyColumn, SequenceState } from '../stores/frame-store.js';

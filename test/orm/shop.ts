@@ -11,9 +11,9 @@ const TABLES = `
 
 export const HUGE = 2n ** 60n + 1n;
 
-export async function shop(db, tables = TABLES) {
+export async function shop(db) {
   const schema = db.table;
-  await db.sql(`CREATE SCHEMA ${schema}; SET LOCAL search_path = ${schema}; ${tables}`);
+  await db.sql(`CREATE SCHEMA ${schema}; SET LOCAL search_path = ${schema}; ${TABLES}`);
   onTestFinished(() => db.sql(`DROP SCHEMA ${schema} CASCADE`));
   const counters = { url: db.url, table: `${schema}.idframe_sequences` };
   const ids = db.open(counters);

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import { expect, it } from 'vitest';
+import { conformanceCases } from '../../src/conformance.js';
 import { httpStore } from '../../src/index.js';
 import { withIds } from '../../src/orm/knex.js';
-import { conformanceCases } from '../../src/stores/conformance.js';
 import { allocator, onEach } from '../support/databases.js';
 import { ascends, drawInTurn, duplicatesIn, failureOf, fixedFrames } from '../support/ids.js';
 import { idframe, idframeJson } from '../support/programs.js';

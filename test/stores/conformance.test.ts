@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { conformanceCases } from '../../src/stores/conformance.js';
+import { conformanceCases } from '../../src/conformance.js';
 import { ALL, onEach } from '../support/databases.js';
 import { MemoryStore } from '../support/memory-store.js';
 

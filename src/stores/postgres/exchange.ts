@@ -23,14 +23,16 @@ export interface PreparedCall {
 export class Exchange implements Submittable {
   readonly #request: string | PreparedCall;
   readonly #resolve: (answer: Answer) => void;
-  readonly handleError: (error: Error) => void;
+  readonly #reject: (error: Error) => void;
+  /** Where pg has a `query_timeout`, it puts a function here that stops its timer. */
+  callback: (() => void) | undefined;
   #rows: Row[] = [];
   #answer: Answer = { rows: [], tag: '' };
 
   constructor(request: string | PreparedCall, resolve: (answer: Answer) => void, reject: (error: Error) => void) {
     this.#request = request;
     this.#resolve = resolve;
-    this.handleError = reject;
+    this.#reject = reject;
   }
 
   submit(connection: Connection): void {
@@ -61,6 +63,12 @@ export class Exchange implements Submittable {
 
   /** Only now has the transaction committed: rows and tags come before a commit that may still fail. */
   handleReadyForQuery(): void {
+    this.callback?.();
     this.#resolve(this.#answer);
+  }
+
+  handleError(error: Error): void {
+    this.callback?.();
+    this.#reject(error);
   }
 }

@@ -24,8 +24,8 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   waitForReplicas?: number;
 }
 
-/** The attempt has a time limit of its own, and a reservation must not share its commit with another query. */
-const REQUIRED = { query_timeout: undefined, pipeline: false };
+/** In pipeline mode pg refuses the custom queries that a session is made of. */
+const REQUIRED = { pipeline: false };
 
 export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('postgresStore()', options, [...SQL_STORE_KEYS, 'connection', 'waitForReplicas']);

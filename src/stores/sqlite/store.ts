@@ -17,7 +17,7 @@ export interface SqliteStoreOptions extends SqlStoreOptions {
 
 const IN_MEMORY = ':memory:';
 
-export function loadSqlite(): Promise<typeof import('better-sqlite3')> {
+function loadSqlite(): Promise<typeof import('better-sqlite3')> {
   return loadDriver('sqlite', async () => {
     const { default: Database } = await import('better-sqlite3');
     // The native part loads only now, and is missing where install scripts were turned off.

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { Attempts } from '../allocator/attempts.js';
-import { LAST_BIGINT_ID } from '../limits.js';
-import type { Frame, FrameRequest, FrameStore, SequenceDefinition, SequenceState } from './frame-store.js';
+import { Attempts } from './allocator/attempts.js';
+import { LAST_BIGINT_ID } from './limits.js';
+import type { Frame, FrameRequest, FrameStore, SequenceDefinition, SequenceState } from './stores/frame-store.js';
 
 /** Opens a new store each time, all over the same counters. */
 export type OpenStore = () => FrameStore | Promise<FrameStore>;
