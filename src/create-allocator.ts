@@ -38,7 +38,7 @@ export function createAllocator(options: AllocatorOptions): Allocator {
   return new Allocator({
     store,
     attempts: new Attempts(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS)),
-    create: checkBoolean('create', create ?? store.createsByDefault ?? true),
+    create: checkBoolean('create', create ?? !store.isForeign),
     maxWaiters: checkInteger('maxWaiters', maxWaiters ?? DEFAULT_MAX_WAITERS, 1, 10_000_000),
     onError,
   });

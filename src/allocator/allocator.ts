@@ -1,5 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { closed, show } from '../errors.js';
+import { closed, invalid, show } from '../errors.js';
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Finding, KeyColumn, SequenceState } from '../stores/frame-store.js';
 import { checkInteger, checkKeys, checkName, optional } from '../validate.js';
@@ -60,6 +60,9 @@ export class Allocator implements AsyncDisposable {
     const name = checkName(input);
     const definition = checkDefinition(options);
     const { store, attempts } = this.#context;
+    if (store.isForeign && definition.max !== undefined) {
+      throw invalid("Another system's table has no place for max. Give it to sequence() instead.");
+    }
     return attempts.run(`create sequence ${show(name)}`, (attempt) => store.create(name, definition, attempt));
   }
 

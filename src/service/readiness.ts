@@ -19,17 +19,22 @@ export class Readiness {
 
   async assess(): Promise<{ status: Status; database: 'up' | 'down' }> {
     const isUp = await this.#databaseIsUp();
-    const stats = [...this.#sequences.inUse.values()].map((sequence) => sequence.stats());
-    const database = isUp ? 'up' : 'down';
-    if (this.draining) return { status: 'draining', database };
-    // One sequence that is refused or used up is so on every replica, and no reason to stop serving the rest.
-    if (isUp)
-      return {
-        status: stats.some(({ failing, lastError }) => failing && !lastError?.retryable) ? 'degraded' : 'ready',
-        database,
-      };
-    const ridesItOut = stats.length > 0 && stats.every(({ buffered }) => buffered > 0);
-    return { status: ridesItOut ? 'degraded' : 'unavailable', database };
+    return { status: this.draining ? 'draining' : this.#status(isUp), database: isUp ? 'up' : 'down' };
+  }
+
+  #status(databaseIsUp: boolean): Status {
+    const inUse = [...this.#sequences.inUse.values()].map((sequence) => ({ sequence, ...sequence.stats() }));
+    const empty = inUse.filter(({ buffered }) => buffered === 0);
+    if (!databaseIsUp) return inUse.length > 0 && empty.length === 0 ? 'degraded' : 'unavailable';
+    const failing = empty.filter((entry) => entry.failing);
+    // A sequence that is refused or used up is no reason to take the replica away from the others, or from its admin.
+    const starving = failing.filter(
+      ({ lastError }) => lastError?.code === 'UNAVAILABLE' || lastError?.code === 'UNAUTHORIZED',
+    );
+    // Starts a refill, and takes nothing. Once traffic has been turned away, nothing else would.
+    for (const { sequence } of starving) sequence.tryNext();
+    if (failing.length === 0) return 'ready';
+    return starving.length === inUse.length ? 'unavailable' : 'degraded';
   }
 
   #databaseIsUp(): Promise<boolean> {

@@ -82,8 +82,8 @@ export interface FrameStore {
   list(page: Page, attempt: Attempt): Promise<SequenceState[]>;
   close(): Promise<void>;
 
-  /** False where missing rows should be made only when `create: true` asks for it. */
-  readonly createsByDefault?: boolean;
+  /** True for another system's counters. Their rows are made only on request, and hold no max. */
+  readonly isForeign?: boolean;
   /** Throws what a reservation would throw for reasons other than its row. Changes nothing. */
   check?(attempt: Attempt): Promise<void>;
   /** For `sync`: measures an application's key column, named as `TABLE.COLUMN`. */

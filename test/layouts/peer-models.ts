@@ -1,5 +1,5 @@
 /**
- * How each system draws IDs, written from its source and without idframe's formulas. A model is a generator: it
+ * How each system draws IDs, step by step and without idframe's formulas. A model is a generator: it
  * yields `{ add }` to move the row and is given the old value, or yields `{ id }`. Others may act at every yield.
  */
 

@@ -53,6 +53,7 @@ onEach(ALL, "another system's table", (sandbox) => {
     const { stored, set } = await foreignTable(db, columns);
     expect([(await failureOf(open().sequence('s').next())).code, await stored()]).toEqual(['NOT_FOUND', []]);
 
+    await expect(open().create('s', { max: 9 })).rejects.toThrow(/no place for max/);
     const created = await Promise.all(range(1, 4).map(() => open().create('s')));
     expect([created.filter(Boolean).length, await stored()]).toEqual([1, [firstRow]]);
     expect(await open().sequence('s').take(3)).toEqual([1, 2, 3]);

@@ -41,6 +41,12 @@ it('names a wrong token, a missing sequence and a wrong address, at once', async
   expect(() => allocator({ url: 'http://app:s3cret@127.0.0.1' })).toThrow(/takes no user, password or query/);
 });
 
+it('passes over a replica that has yet to learn its token', async () => {
+  const [stale, current] = await Promise.all([serve([], { IDFRAME_TOKEN: 'old' }), serve([], TOKENS)]);
+  const url = [stale.url, stale.url, stale.url, current.url];
+  for (const name of 'abcdef') expect(await allocator({ url, token: 'admin-s3cret' }).sequence(name).next()).toBe(1);
+});
+
 it('serves a take that is larger than one lease, and makes smaller frames near the end', async () => {
   const ids = allocator({ url: (await serve()).url });
   const sequence = ids.sequence('large');

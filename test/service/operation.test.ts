@@ -47,6 +47,17 @@ onEach(['postgres', 'mysql'], 'a replica', (sandbox) => {
     expect(output.stderr).not.toContain('Idframe_1');
   });
 
+  it('is not ready while its database answers but gives no frame, and recovers with no traffic', async () => {
+    const db = await sandbox();
+    await db.open().create('a');
+    const { status } = await serve([...db.flags, '--timeout', '1s']);
+    const holder = await db.knex.transaction();
+    await holder(db.table).increment('next_value', 1);
+    expect([await status(`POST ${A}/next`), await status('GET /readyz')]).toEqual([503, 503]);
+    await holder.commit();
+    await expect.poll(() => status('GET /readyz'), { timeout: 10_000 }).toBe(200);
+  });
+
   it('limits waiting requests, and on SIGTERM answers them and exits 0', async () => {
     const db = await sandbox();
     await db.open().create('a');

@@ -40,7 +40,7 @@ export class Replicas {
     const count = this.#bases.length;
     const start = this.#current;
     let abandoned = false;
-    let failure: unknown;
+    let failure: IdframeError | undefined;
     for (let tried = 0; tried < count && !abandoned; tried++) {
       const index = (start + tried) % count;
       const controller = new AbortController();
@@ -56,8 +56,9 @@ export class Replicas {
       try {
         return await this.#ask(this.#bases[index] ?? '', method, path, body, controller.signal);
       } catch (error) {
-        if (!(error instanceof IdframeError && error.retryable)) throw error;
-        failure = error;
+        if (error instanceof ServiceError && error.isFinal) throw error;
+        // If any replica may yet recover, the whole request is worth another try.
+        if (!failure?.retryable) failure = error as IdframeError;
         this.#current = (index + 1) % count;
       } finally {
         clearTimeout(timer);
@@ -108,10 +109,13 @@ function parseObject(text: string): Record<string, unknown> | undefined {
 
 export class ServiceError extends IdframeError {
   readonly status: number;
+  /** Whether it is about the request or the sequence, so that every replica would say the same. */
+  readonly isFinal: boolean;
 
-  constructor(code: ErrorCode, message: string, status: number, retryable: boolean) {
+  constructor(code: ErrorCode, message: string, status: number, retryable: boolean, isFinal: boolean) {
     super(code, message, { retryable });
     this.status = status;
+    this.isFinal = isFinal;
   }
 }
 
@@ -120,7 +124,7 @@ function refusal(base: string, status: number, problem: Record<string, unknown> 
   const passing = status >= 500 || status === 429 || status === 408;
   if (!code) {
     const message = `${base} answered ${status}, and not as an idframe service does. Check the URL, and any proxy between.`;
-    return new ServiceError(passing ? 'UNAVAILABLE' : 'INVALID_ARGUMENT', message, status, passing);
+    return new ServiceError(passing ? 'UNAVAILABLE' : 'INVALID_ARGUMENT', message, status, passing, false);
   }
   const retryable = passing && code !== 'UNSAFE_DATABASE' && code !== 'UNAUTHORIZED';
   // That a replica is closing or full says nothing about our own allocator.
@@ -129,5 +133,6 @@ function refusal(base: string, status: number, problem: Record<string, unknown> 
     `The service at ${base} says: ${problem?.detail}`,
     status,
     retryable,
+    !passing && status !== 401,
   );
 }

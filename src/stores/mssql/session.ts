@@ -63,13 +63,8 @@ export class MssqlSession implements Session {
     await this.#batch(raw(statement), attempt);
   }
 
-  async callRoutine(
-    routine: string,
-    name: string,
-    size: number | undefined,
-    attempt: Attempt,
-  ): Promise<Row | undefined> {
-    const call = sql`EXEC ${raw(routine)} ${name}, ${size === undefined ? raw('NULL') : BigInt(size)}`;
+  async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
+    const call = sql`EXEC ${raw(routine)} ${args}`;
     return (await this.#batch(call, attempt))[0];
   }
 

@@ -94,8 +94,8 @@ export class MysqlSession implements Session {
     await this.#query(raw(statement));
   }
 
-  async callRoutine(routine: string, name: string, size: number | undefined): Promise<Row | undefined> {
-    const call = sql`CALL ${raw(routine)}(${name}, ${size === undefined ? raw('NULL') : BigInt(size)})`;
+  async callRoutine(routine: string, args: Sql): Promise<Row | undefined> {
+    const call = sql`CALL ${raw(routine)}(${args})`;
     const [rows, status] = await this.#query<[unknown[][], ResultSetHeader]>(call);
     if (status.warningStatus > 0) throw inDoubt('gave a warning');
     return rows[0] && textRow(rows[0]);

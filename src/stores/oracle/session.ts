@@ -68,9 +68,9 @@ export class OracleSession implements Session {
     await this.#execute(raw(statement), 0, attempt);
   }
 
-  async callRoutine(routine: string, name: string, size: number | undefined, attempt: Attempt): Promise<Row> {
+  async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row> {
     const cells = ['idframe_first', 'idframe_last', 'idframe_size', 'idframe_max'];
-    const call = sql`${raw(routine)}(${name}, ${size === undefined ? raw('NULL') : BigInt(size)}, ${raw(cells.join(', '))});`;
+    const call = sql`${raw(routine)}(${args}, ${raw(cells.join(', '))});`;
     return this.#report(sql`DECLARE ${declare(cells)} BEGIN ${call} ${assign(cells)} END;`, cells.length, attempt);
   }
 

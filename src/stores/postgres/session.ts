@@ -74,13 +74,8 @@ export class PostgresSession implements Session {
     await this.#send(`${lockTimeout(attempt)} ${statement}`);
   }
 
-  async callRoutine(
-    routine: string,
-    name: string,
-    size: number | undefined,
-    attempt: Attempt,
-  ): Promise<Row | undefined> {
-    const call = sql`CALL ${raw(routine)}(${name}, ${size === undefined ? raw('NULL') : BigInt(size)})`;
+  async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
+    const call = sql`CALL ${raw(routine)}(${args})`;
     return (await this.#write(this.#inline(call), attempt)).rows[0];
   }
 

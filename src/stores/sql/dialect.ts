@@ -48,8 +48,8 @@ export interface Session {
   /** Resolves to false, or throws a `duplicate` fault, if the row exists. */
   insert(insert: Insert, attempt: Attempt): Promise<boolean>;
   define(statement: string, attempt: Attempt): Promise<void>;
-  /** Resolves to first ID, last ID, the row's frame size and its max. */
-  callRoutine?(routine: string, name: string, size: number | undefined, attempt: Attempt): Promise<Row | undefined>;
+  /** `args` are the name and the size. Resolves to first ID, last ID, the row's frame size and its max. */
+  callRoutine?(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined>;
   /** Whether the connection keeps the process alive, where the driver lets us choose. */
   keepProcessAlive?(keep: boolean): void;
   /** Never rejects, and never waits long. */

@@ -68,8 +68,11 @@ export function isFault(error: unknown, fault: Fault): boolean {
 
 export function translate({ dialect, label }: Connector, cause: unknown, hasConnected: boolean): IdframeError {
   if (cause instanceof IdframeError) return cause;
-  const detail = messageOf(cause).replace(/\s*\n.*/s, '');
-  const refusal = ROUTINE_REFUSAL.exec(detail);
+  // Oracle puts the cause of a fault in PL/SQL on the second line.
+  const detail = messageOf(cause)
+    .split(/\s*\n\s*/, 2)
+    .join(' ');
+  const refusal = ROUTINE_REFUSAL.exec(messageOf(cause));
   if (refusal) return new IdframeError(refusal[1] as ErrorCode, `${label}: ${refusal[2]}`, { cause });
   const fault = dialect.classify(cause);
   if (fault === 'lost' && TLS_FAILURE.test(detail)) {

@@ -20,6 +20,7 @@ import { CounterTable, type NamedRow } from './counter-table.js';
 import { Database } from './database.js';
 import type { Connector, QualifiedName } from './dialect.js';
 import { isFault } from './faults.js';
+import { raw, sql } from './fragment.js';
 import { inspect } from './inspect.js';
 import { Reservation, raiseCounter } from './moves.js';
 import { routineFor, tableNamed } from './names.js';
@@ -40,7 +41,7 @@ export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatab
 
 /** The store for every SQL database. A connector says how to reach it, and a layout what its numbers mean. */
 export class SqlStore implements FrameStore {
-  readonly createsByDefault: boolean;
+  readonly isForeign: boolean;
   readonly #layout: Layout;
   readonly #database: Database;
   readonly #table: CounterTable;
@@ -57,7 +58,7 @@ export class SqlStore implements FrameStore {
       if (!layout.own) throw invalid("The stored routine works on idframe's own table. Leave out procedure or layout.");
       this.#routine = routineFor(dialect, table);
     }
-    this.createsByDefault = layout.own;
+    this.isForeign = !layout.own;
     this.#layout = layout;
     this.#defaultSchema = defaultSchema;
     this.#database = new Database(
@@ -127,9 +128,10 @@ export class SqlStore implements FrameStore {
   }
 
   async #callRoutine(routine: QualifiedName, name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
-    const size = request.size === 1 && request.widenUpTo !== undefined ? undefined : request.size;
+    const takesRowSize = request.size === 1 && request.widenUpTo !== undefined;
+    const args = sql`${name}, ${takesRowSize ? raw('NULL') : BigInt(request.size)}`;
     const row = await this.#database.writing(attempt, async (session) =>
-      session.callRoutine?.(routine.quoted, name, size, attempt),
+      session.callRoutine?.(routine.quoted, args, attempt),
     );
     const what = `The answer of ${routine.quoted}`;
     const first = wholeNumber(row?.[0], what);

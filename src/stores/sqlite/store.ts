@@ -52,7 +52,7 @@ class SqliteStore extends SqlStore {
   }
 
   override async create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean> {
-    if (this.createsByDefault && !existsSync(this.#path)) {
+    if (!this.isForeign && !existsSync(this.#path)) {
       const Database = await loadSqlite();
       try {
         new Database(this.#path).close();
