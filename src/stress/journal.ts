@@ -17,9 +17,10 @@ export function microseconds(): number {
   return Number(process.hrtime.bigint() / 1000n);
 }
 
-/** A client's record of all it does. Written before each step and unbuffered, so SIGKILL loses nothing. */
+/** A client's record of all it does. An ID is on file before it is used, so SIGKILL cannot hide one. */
 export class Journal {
   #descriptor: number | undefined;
+  #unwritten = '';
 
   constructor(path: string) {
     this.#descriptor = openSync(path, 'a');
@@ -28,12 +29,21 @@ export class Journal {
   write(kind: EntryKind, id: number, extra = 0, text = '', at = microseconds()): void {
     // A prefetch that nobody needs any more may end after the run has.
     if (this.#descriptor === undefined) return;
-    writeSync(this.#descriptor, `${kind}\t${at}\t${id}\t${extra}\t${text.replace(/\p{Cc}/gu, ' ').slice(0, 300)}\n`);
+    this.#unwritten += `${kind}\t${at}\t${id}\t${extra}\t${text.replace(/\p{Cc}/gu, ' ').slice(0, 300)}\n`;
+    // A commit may wait for the next entry: if it is lost, the books count its insert as in doubt, and look in the table.
+    if (kind !== 'committed') this.#flush(this.#descriptor);
   }
 
   close(): void {
-    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    if (this.#descriptor === undefined) return;
+    this.#flush(this.#descriptor);
+    closeSync(this.#descriptor);
     this.#descriptor = undefined;
+  }
+
+  #flush(descriptor: number): void {
+    writeSync(descriptor, this.#unwritten);
+    this.#unwritten = '';
   }
 }
 

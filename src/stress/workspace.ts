@@ -29,7 +29,9 @@ export class Workspace {
     if (strategy === 'idframe' && this.#plan.service) await this.#createCounter(this.#plan);
     const db = await this.#open();
     await db.schema.createTable(qualified(this.tables, this.tables.rows), (table) => {
-      table.bigInteger('id').notNullable().primary();
+      // SQLite's INTEGER has 64 bits too, and as a key needs no index beside the table.
+      const id = db.client.dialect === 'sqlite3' ? table.integer('id') : table.bigInteger('id');
+      id.notNullable().primary();
       table.integer('client').notNullable();
     });
     return db;
