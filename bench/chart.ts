@@ -11,7 +11,10 @@ export function chart(comparisons: Comparison[]): string {
   const counted = comparisons.filter(({ unit }) => unit === 'IDs/s');
   const ours = new Set(counted.map(({ work }) => work.name));
   const figures = new Map(
-    counted.flatMap(({ work, beside }) => [work, beside]).map(({ name, median }) => [name, median]),
+    counted
+      .toReversed()
+      .flatMap(({ work, beside }) => [work, beside])
+      .map(({ name, median }) => [name, median]),
   );
   const xOf = (value: number): number => Math.round(LABELS + Math.max(0, Math.log10(value) - LOWEST) * DECADE);
   const bottom = 36 + figures.size * ROW;

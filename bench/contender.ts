@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { stopProcess } from '../test/support/system.js';
 
@@ -15,6 +15,7 @@ export type Entrant<Result = number> = (setup: Setup) => Promise<(amount: number
 export interface Contender<Result = number> {
   measure(amount: number): Promise<Result>;
   stop(): Promise<void>;
+  pid?: number;
 }
 
 /** Starts the export `name` of contenders/`file` in a process of its own. */
@@ -30,7 +31,12 @@ export async function enter<Result = number>(file: string, name: string, setup: 
     return (await Promise.race([once(child, 'message'), died]))[0];
   };
   await ask(setup);
-  return { measure: ask, stop: () => stopProcess(child, 'SIGKILL') };
+  return { pid: child.pid, measure: ask, stop: () => stopProcess(child, 'SIGKILL') };
+}
+
+/** The cores of a shared machine can differ twofold for minutes, so rivals are given the same one. Needs Linux. */
+export function pin(core: number, ...pids: (number | undefined)[]): void {
+  for (const pid of pids) spawnSync('taskset', ['--pid', '--cpu-list', `${core}`, `${pid}`]);
 }
 
 export interface Schedule {

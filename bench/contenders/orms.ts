@@ -21,10 +21,11 @@ function inserting(open: Open): Entrant {
     const usesPlugin = variant === 'plugin';
     const insert = await open(url, usesPlugin ? freshSequence(url) : undefined);
     const admin = new pg.Pool({ connectionString: url });
+    let nextKey = 1;
     return async (count) => {
       await admin.query('TRUNCATE orders');
       const rows = Array.from({ length: count }, (_, index) =>
-        usesPlugin ? { item: `${index}` } : { id: index + 1, item: `${index}` },
+        usesPlugin ? { item: `${index}` } : { id: nextKey++, item: `${index}` },
       );
       const start = performance.now();
       await insert(rows);

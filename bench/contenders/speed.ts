@@ -23,25 +23,39 @@ class BareCounter implements Source {
   }
 }
 
-/** Each round has a new source, so that it stays on its side of 2^31, and its frames must grow from the smallest. */
-function sourceFor(url: string, variant: string | undefined): Source {
-  if (variant === 'bare') return new BareCounter();
-  if (variant === 'one frame') return freshSequence(url, { frameSize: 1e9, maxFrameSize: 1e9 });
-  if (variant === 'high') return freshSequence(url, { start: 2 ** 40 });
-  return freshSequence(url, variant === 'fixed' ? { frameSize: 50, maxFrameSize: 50 } : {});
+const ONE_FRAME = { frameSize: 1e9, maxFrameSize: 1e9 };
+const HIGH = { start: 2 ** 40 };
+const OPTIONS: Record<string, object> = {
+  fixed: { frameSize: 50, maxFrameSize: 50 },
+  high: HIGH,
+  'one frame': ONE_FRAME,
+  'high, one frame': { ...HIGH, ...ONE_FRAME },
+};
+
+function sourceFor(url: string, variant = ''): Source {
+  return variant === 'bare' ? new BareCounter() : freshSequence(url, OPTIONS[variant]);
 }
 
 type Loop = (source: Source, previous: number, count: number) => Promise<number>;
 
 function drawing(batch: number, loop: Loop): Entrant {
-  return async ({ url, variant }) =>
-    async (ms) => {
-      const source = sourceFor(url, variant);
-      let previous = await source.next();
-      return rateOf(variant === 'fixed' ? 1000 : batch, async (count) => {
-        previous = await loop(source, previous, count);
-      })(ms);
+  return async ({ url, variant }) => {
+    let source = sourceFor(url, variant);
+    let previous = await source.next();
+    let first = previous;
+    const measure = rateOf(variant === 'fixed' ? 1000 : batch, async (count) => {
+      previous = await loop(source, previous, count);
+    });
+    return async (ms) => {
+      // A new source in time to stay below 2^31, where V8 changes its ways, and within half of a huge frame.
+      if (previous - first > 4e8) {
+        source = sourceFor(url, variant);
+        previous = await source.next();
+        first = previous;
+      }
+      return measure(ms);
     };
+  };
 }
 
 export const tryNext = drawing(1_000_000, async (source, before, count) => {

@@ -4,7 +4,7 @@ import type { Waits } from '../contenders/demand.js';
 import type { Bench, Results } from '../results.js';
 
 const STEADY_MS = 7000;
-const WASTE_MS = 15_000;
+const WASTE_MS = 12_000;
 
 export async function latency({ url }: Bench): Promise<Results> {
   const proxy = await TcpProxy.to(Number(new URL(url).port));
@@ -33,8 +33,8 @@ export async function latency({ url }: Bench): Promise<Results> {
 export async function waste({ url }: Bench): Promise<Results> {
   const demands = {
     'one ID': 'burst 1',
-    'low: 1 a second for 15 s': '1',
-    'steady: 1,000 a second for 15 s': '1000',
+    'low: 1 a second for 12 s': '1',
+    'steady: 1,000 a second for 12 s': '1000',
     'burst: 10,000 in a loop': 'burst 10000',
     'burst: 10 million in a loop': 'burst 10000000',
   };

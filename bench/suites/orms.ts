@@ -1,5 +1,5 @@
 import { generatePrismaClient } from '../../test/support/prisma.js';
-import { alternate, enter } from '../contender.js';
+import { alternate, enter, pin } from '../contender.js';
 import { PRISMA_FOLDER } from '../contenders/orms.js';
 import { type Bench, type Comparison, compare, figure, type Results } from '../results.js';
 
@@ -14,7 +14,8 @@ export async function orms({ url, query }: Bench): Promise<Results> {
       enter('orms', name, { url, variant: 'plugin' }),
       enter('orms', name, { url }),
     ]);
-    const samples = await alternate({ plugin, plain }, { amount: 10_000, rounds: 9, warmUp: 2, fillMs: 9000 });
+    pin(0, plugin.pid, plain.pid);
+    const samples = await alternate({ plugin, plain }, { amount: 10_000, rounds: 9, warmUp: 2, fillMs: 8000 });
     comparisons.push(
       compare('ms', figure(`10,000 rows, ${name}`, samples.plugin), figure('keys given, no plugin', samples.plain), {
         atMost: 1.05,

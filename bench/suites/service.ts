@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { eventually, freePort, stopProcess } from '../../test/support/system.js';
-import { alternate, enter } from '../contender.js';
+import { alternate, enter, pin } from '../contender.js';
 import { type Bench, compare, figure, type Results } from '../results.js';
 
 export async function service({ url }: Bench): Promise<Results> {
@@ -16,6 +16,8 @@ export async function service({ url }: Bench): Promise<Results> {
       ours: await enter('http', 'load', { url, variant: port }),
       bare: await enter('http', 'load', { url, variant: String(await bareServer.measure(0)) }),
     };
+    pin(0, child.pid, bareServer.pid);
+    pin(1, contenders.ours.pid, contenders.bare.pid);
     const { ours, bare } = await alternate(contenders, { amount: 300, rounds: 15, warmUp: 4 });
     return {
       comparisons: [

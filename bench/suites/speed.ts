@@ -7,11 +7,12 @@ import {
   type PeerKind,
   startPeer,
 } from '../../test/support/java.js';
-import { alternate, type Contender, enter } from '../contender.js';
+import { alternate, type Contender, enter, pin } from '../contender.js';
 import { hasPgbench, pgbench } from '../pgbench.js';
 import { type Bench, type Comparison, compare, type Figure, figure, type Results } from '../results.js';
 
 const UNIT = 'IDs/s';
+const TRY_NEXT = '`tryNext() ?? await next()`';
 
 async function javaContender({ url, query }: Bench, kind: PeerKind): Promise<Contender> {
   await query(`CREATE SCHEMA ${kind.library}`);
@@ -50,10 +51,11 @@ export async function speed(bench: Bench): Promise<Results> {
   const start = (name: string, variant?: string): Promise<Contender> =>
     enter('speed', name, { url: bench.url, variant });
   const contenders = {
-    '`tryNext() ?? await next()`': await start('tryNext'),
+    [TRY_NEXT]: await start('tryNext'),
     'a bare counter': await start('tryNext', 'bare'),
-    'the same, from one huge frame': await start('tryNext', 'one frame'),
+    'the same, no refills': await start('tryNext', 'one frame'),
     'the same, above 2^31': await start('tryNext', 'high'),
+    'the same, above 2^31, no refills': await start('tryNext', 'high, one frame'),
     '`await next()`': await start('next'),
     '`await Promise.resolve(n++)`': await start('next', 'bare'),
     '`nextval`, 16 at a time': await start('nextval'),
@@ -61,22 +63,23 @@ export async function speed(bench: Bench): Promise<Results> {
     '`hyperid`': await start('generator', 'hyperid'),
     '`@sapphire/snowflake`': await start('generator', 'snowflake'),
   };
-  const samples = await alternate(contenders, { amount: 350, rounds: 7, warmUp: 1 });
-  const of = (name: keyof typeof contenders): Figure => figure(name, samples[name]);
-  const [tryNext, next] = [of('`tryNext() ?? await next()`'), of('`await next()`')];
-  const generators = [of('`crypto.randomUUID`'), of('`hyperid`'), of('`@sapphire/snowflake`')];
+  pin(0, ...Object.values(contenders).map(({ pid }) => pid));
+  const samples = await alternate(contenders, { amount: 100, rounds: 21, warmUp: 4 });
+  type Name = keyof typeof contenders;
+  const of = (name: Name): Figure => figure(name.replace('the same', '`tryNext()`'), samples[name]);
+  const row = (work: Name, beside: Name, atLeast?: number): Comparison =>
+    compare(UNIT, of(work), of(beside), atLeast === undefined ? undefined : { atLeast });
   return {
     comparisons: [
-      compare(UNIT, tryNext, of('a bare counter'), { atLeast: 0.6 }),
-      compare(
-        UNIT,
-        { ...of('the same, from one huge frame'), name: `${tryNext.name}, no refills` },
-        of('a bare counter'),
-      ),
-      compare(UNIT, { ...of('the same, above 2^31'), name: `${tryNext.name}, above 2^31` }, tryNext, { atLeast: 0.7 }),
-      compare(UNIT, next, of('`await Promise.resolve(n++)`'), { atLeast: 0.85 }),
-      compare(UNIT, next, of('`nextval`, 16 at a time'), { atLeast: 400 }),
-      ...generators.map((generator) => compare(UNIT, tryNext, generator, { atLeast: 5 })),
+      row(TRY_NEXT, 'a bare counter', 0.6),
+      row('the same, no refills', 'a bare counter'),
+      row('the same, above 2^31', TRY_NEXT, 0.7),
+      row('the same, above 2^31, no refills', 'the same, no refills'),
+      row('`await next()`', '`await Promise.resolve(n++)`', 0.85),
+      row('`await next()`', '`nextval`, 16 at a time', 400),
+      row(TRY_NEXT, '`crypto.randomUUID`', 5),
+      row(TRY_NEXT, '`hyperid`', 5),
+      row(TRY_NEXT, '`@sapphire/snowflake`', 5),
       ...(hasJavaPeers && hasPgbench ? await besideJava(bench) : []),
     ],
     skipped: hasJavaPeers && hasPgbench ? [] : [`${JAVA_MISSING}; and their floor needs pgbench`],

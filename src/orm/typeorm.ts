@@ -105,9 +105,10 @@ async function executeWithKeys(
   const result = await execute();
   rows.forEach((row, index) => {
     if (!lacked[index]) return;
-    if (keysAreKnown) Object.assign(result.generatedMaps[index] ?? {}, { [key]: row[key] });
+    const generated = result.generatedMaps[index];
     // No key is better than one that the row may not have.
-    else for (const report of [row, result.identifiers[index], result.generatedMaps[index]]) delete report?.[key];
+    if (!keysAreKnown) for (const report of [row, result.identifiers[index], generated]) delete report?.[key];
+    else if (generated) generated[key] = row[key];
   });
   return result;
 }

@@ -220,6 +220,7 @@ describe('a counter that went back', () => {
     await orders.take(50);
     store.rows.clear();
     await expect(orders.next()).rejects.toMatchObject({ code: 'REWOUND' });
+    expect(store.rows.size).toBe(0);
     await orders.advanceTo(10);
     orders.reset();
     expect(await orders.next()).toBe(51);

@@ -4,7 +4,7 @@ import { ALL, onEach } from '../support/databases.js';
 import { MemoryStore } from '../support/memory-store.js';
 
 onEach(ALL, 'store conformance', (sandbox) => {
-  it.each(conformanceCases)('$name', async ({ run }) => run((await sandbox()).store));
+  for (const { name, run } of conformanceCases) it(name, async () => run((await sandbox()).store));
 });
 
 describe('the conformance suite itself', () => {
