@@ -4,7 +4,7 @@ import { createAllocator, type Sequence } from 'idframe';
 import type { Entrant } from '../contender.js';
 import { freshSequence, notAscending } from './timing.js';
 
-export const SETTLING_MS = 2000;
+const SETTLING_MS = 2000;
 
 export interface Waits {
   waited: number;

@@ -11,7 +11,7 @@ import {
   OVERRIDE_KEYS,
 } from './options.js';
 
-export const LAYOUT_KINDS = ['idframe', 'eclipselink', 'hibernate', 'openjpa', 'leaf', 'cosid', 'custom'] as const;
+const LAYOUT_KINDS = ['idframe', 'eclipselink', 'hibernate', 'openjpa', 'leaf', 'cosid', 'custom'] as const;
 
 /** `table` is the allocator's own option of that name, which serves for any layout. */
 export function resolveLayout(input: LayoutOptions | undefined, table: string | undefined): Layout {

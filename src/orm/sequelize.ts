@@ -12,7 +12,6 @@ type SpecOf = (model: AnyModel) => FieldSpec | undefined;
 /** What Sequelize hands to its hooks, as far as it matters here. */
 interface HookOptions {
   type?: string;
-  skip?: string[];
   instance?: Model;
   fields?: string[];
   updateOnDuplicate?: string[];

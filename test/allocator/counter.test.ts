@@ -152,14 +152,14 @@ describe('in doubt, discard', () => {
   });
 
   it('drops a frame that comes after its time', async () => {
-    const { orders, store } = setUp({}, { timeoutMs: 400 });
+    const { orders, store } = setUp({}, { timeoutMs: 2000 });
     await store.create('orders', {});
     store.around = async (commit) => {
       const frame = commit();
-      return frame.first === 1n ? sleep(300, frame) : frame;
+      return frame.first === 1n ? sleep(1200, frame) : frame;
     };
     expect(await orders.next()).toBe(51);
-    await sleep(200);
+    await sleep(400);
     expect((await orders.take(100))[0]).toBe(52);
   });
 

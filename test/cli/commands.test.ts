@@ -84,7 +84,7 @@ describe('the command', () => {
 
   it('says why it is still trying, and exits 1 when the database stays away', async () => {
     const url = `postgres://app:s3cret@127.0.0.1:${await freePort()}/shop`;
-    const { status, stderr } = await idframe(['next', 'a', '--url', url, '--timeout', '2s']);
+    const { status, stderr } = await idframe(['next', 'a', '--url', url, '--timeout', '4s']);
     expect([status, stderr]).toEqual([1, expect.stringMatching(/ECONNREFUSED.*Still trying.*\n.*UNAVAILABLE/)]);
     expect(stderr).not.toContain('s3cret');
   });

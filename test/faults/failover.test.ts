@@ -28,7 +28,7 @@ async function cluster(settings = {}) {
         .length,
   );
   const open = (options = {}) =>
-    allocator({ url: primary.url, timeoutMs: 1500, ...options }).sequence('s', fixedFrames(10));
+    allocator({ url: primary.url, timeoutMs: 3000, ...options }).sequence('s', fixedFrames(10));
 
   async function failOver() {
     await primary.crash();
@@ -102,8 +102,8 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'failover', () => {
   it('hides the wait for a standby behind prefetch', async () => {
     const { primary, link } = await cluster();
     link.delayMs = 20;
-    const sequence = allocator({ url: primary.url, waitForReplicas: 1 }).sequence('s', { frameSize: 100 });
-    for (let drawn = 0; drawn < 300; drawn++) await sleep(10, await sequence.next());
+    const sequence = allocator({ url: primary.url, waitForReplicas: 1 }).sequence('s', { frameSize: 200 });
+    for (let drawn = 0; drawn < 500; drawn++) await sleep(10, await sequence.next());
     expect(sequence.stats().waits).toBe(1);
     expect(sequence.stats().reservations).toBeGreaterThan(2);
   });

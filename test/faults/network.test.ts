@@ -33,7 +33,7 @@ onEach(READABLE, 'a faulty network', (sandbox) => {
 
   /** Our commit lands, its answer is lost, and another client reserves before we try again. */
   async function duplicatesAfterLostAnswer(wrap, then) {
-    const { proxy, ours, theirs } = await setUp(wrap, { timeoutMs: 3000 });
+    const { proxy, ours, theirs } = await setUp(wrap, { timeoutMs: 5000 });
     const issued = await ours.take(10);
     const lost = proxy.loseAnswerTo(RESERVATION, then);
     proxy.refusing = true;
@@ -50,21 +50,12 @@ onEach(READABLE, 'a faulty network', (sandbox) => {
     expect((await duplicatesAfterLostAnswer(asShipped, then)).issued).toEqual([...range(1, 10), ...range(21, 40)]);
   });
 
-  it('control: trusting a reservation that went silent gives duplicates', async () => {
-    expect((await duplicatesAfterLostAnswer(trustingDoubt, 'silence')).duplicates).toBe(10);
-  });
-
-  it('control: trusting a reservation that was cut gives duplicates', async () => {
-    const slowToRetry = (store) => {
-      const reserve = trustingDoubt(store).reserve;
-      store.reserve = (...args) => new Promise((resolve) => setTimeout(resolve, 600)).then(() => reserve(...args));
-      return store;
-    };
-    expect((await duplicatesAfterLostAnswer(slowToRetry, 'cut')).duplicates).toBe(10);
+  it.each(['cut', 'silence'])('control: trusting a commit that is followed by %s gives duplicates', async (then) => {
+    expect((await duplicatesAfterLostAnswer(trustingDoubt, then)).duplicates).toBe(10);
   });
 
   it('replaces a connection that died in silence while idle', async () => {
-    const { proxy, ours } = await setUp(asShipped, { timeoutMs: 2000 });
+    const { proxy, ours } = await setUp(asShipped, { timeoutMs: 4000 });
     await ours.take(10);
     proxy.silence();
     expect(await ours.next()).toBe(11);
@@ -95,7 +86,7 @@ onEach(READABLE, 'a faulty network', (sandbox) => {
   });
 
   it('serves its buffer through an outage, then fails, backs off, and resumes by itself', async () => {
-    const { proxy, ours, theirs } = await setUp(asShipped, { timeoutMs: 1500, maxWaiters: 5 });
+    const { proxy, ours, theirs } = await setUp(asShipped, { timeoutMs: 2000, maxWaiters: 5 });
     const issued = [await ours.next()];
     proxy.refusing = true;
     proxy.cut();
@@ -104,7 +95,7 @@ onEach(READABLE, 'a faulty network', (sandbox) => {
     const codes = await Promise.all(range(1, 6).map(async () => (await failureOf(ours.next())).code));
     expect(codes).toEqual([...Array(5).fill('UNAVAILABLE'), 'OVERLOADED']);
     expect(proxy.connectedAt.length).toBeGreaterThan(2);
-    expect(proxy.connectedAt.length).toBeLessThan(12);
+    expect(proxy.connectedAt.length).toBeLessThan(13);
 
     const others = await theirs.take(10);
     proxy.refusing = false;

@@ -11,8 +11,8 @@ export function trustingDoubt(store) {
   let doubted = false;
   store.reserve = async (name, request, attempt) => {
     if (doubted) {
-      doubted = false;
       const { next } = await store.read(name, fresh);
+      doubted = false;
       return { first: next - BigInt(request.size), last: next - 1n };
     }
     doubted = true;

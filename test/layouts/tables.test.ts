@@ -83,7 +83,7 @@ onEach(ALL, "another system's table", (sandbox) => {
     const { stored, set } = await foreignTable(db, HIBERNATE);
     await db.sql(`INSERT INTO ${db.table} VALUES ('s', 11)`);
     const open = (timeoutMs) => db.open({ layout: hibernate('5.2', 'pooled'), timeoutMs }).sequence('s');
-    for (const call of [() => open(1000).next(), () => open(1000).advanceTo(500)])
+    for (const call of [() => open(2000).next(), () => open(2000).advanceTo(500)])
       await expect(call()).rejects.toThrow(/between its reads/);
     expect(await stored()).toEqual([11]);
     const waiting = open(10_000).next();

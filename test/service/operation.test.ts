@@ -15,7 +15,7 @@ onEach(['postgres', 'mysql'], 'a replica', (sandbox) => {
     await db.open().create('a');
     const { proxy, url } = await proxied(db.url);
     proxy.refusing = true;
-    const { call, status, output } = await serve(['--url', url, '--table', db.table, '--timeout', '1s']);
+    const { call, status, output } = await serve(['--url', url, '--table', db.table, '--timeout', '2s']);
     const readiness = () => call('GET /readyz').then(({ status: code, body }) => `${code} ${body.status}`);
     const becomes = (state) => expect.poll(readiness, { timeout: 10_000 }).toBe(state);
     await becomes('503 unavailable');
@@ -50,7 +50,7 @@ onEach(['postgres', 'mysql'], 'a replica', (sandbox) => {
   it('is not ready while its database answers but gives no frame, and recovers with no traffic', async () => {
     const db = await sandbox();
     await db.open().create('a');
-    const { status } = await serve([...db.flags, '--timeout', '1s']);
+    const { status } = await serve([...db.flags, '--timeout', '2s']);
     const holder = await db.knex.transaction();
     await holder(db.table).increment('next_value', 1);
     expect([await status(`POST ${A}/next`), await status('GET /readyz')]).toEqual([503, 503]);

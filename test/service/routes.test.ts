@@ -52,7 +52,7 @@ it('works with a bare curl, whatever content type it sends', async () => {
     ['-X', 'POST'],
     ['-X', 'POST', '-H', 'content-type: application/json'],
     ['-d', ''],
-    ['--json', '{}'],
+    ['-H', 'content-type: application/json', '-d', '{}'],
   ];
   for (const [index, form] of forms.entries()) expect(await curl('a/next', ...form)).toBe(`{"id":"${10 + index}"}`);
   expect(JSON.parse(await curl('a/advance', '-d', 'to=500')).next).toBe('500');

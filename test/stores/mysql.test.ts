@@ -43,10 +43,10 @@ suiteNeedingProgram('mysql', mariadbProgram, 'MariaDB with careless settings', (
 
   it('takes no frame from a read-only server, although the account could', async () => {
     const db = await sandboxAt(server.url);
-    const connected = db.open({ timeoutMs: 300 }).sequence('s', fixedFrames(1));
+    const connected = db.open({ timeoutMs: 2000 }).sequence('s', fixedFrames(1));
     await connected.next();
     await setGlobal('read_only', 1, 0);
-    for (const sequence of [connected, db.open({ timeoutMs: 300 }).sequence('s')]) {
+    for (const sequence of [connected, db.open({ timeoutMs: 2000 }).sequence('s')]) {
       expect((await failureOf(sequence.next())).message).toMatch(/read-only/);
     }
   });

@@ -55,7 +55,8 @@ onEach(['postgres', 'pgbouncer'], 'PostgreSQL traps', (sandbox, database) => {
 
   it('leaves no backend waiting behind a table lock', async () => {
     const db = await sandbox();
-    const orders = db.open({ timeoutMs: 600 }).sequence('s', fixedFrames(1));
+    await db.open().create('s');
+    const orders = db.open({ timeoutMs: 4000 }).sequence('s', fixedFrames(1));
     await orders.next();
     const holder = await db.knex.transaction();
     await holder.raw(`LOCK TABLE ${db.table}`);

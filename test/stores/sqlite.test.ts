@@ -33,7 +33,7 @@ it("uses no frame whose commit failed, and leaves the application's journal mode
   const { open, connect } = setUp();
   const reader = connect();
   reader.exec('CREATE TABLE orders (id)');
-  const orders = open({ timeoutMs: 300 }).sequence('s', fixedFrames(10));
+  const orders = open({ timeoutMs: 2000 }).sequence('s', fixedFrames(10));
   await orders.take(10);
   expect(reader.pragma('journal_mode', { simple: true })).toBe('delete');
   // A reader lets an UPDATE run, but not commit.

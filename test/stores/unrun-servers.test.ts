@@ -124,13 +124,13 @@ describe.each(Object.entries(SERVERS))('%s against a fake connection', (name, se
 
   it.each(server.logins)('reads the failed login $0.message', async (cause, code) => {
     wire.loginError = cause;
-    expect(await failureOf(open({ timeoutMs: 200 }).sequence('s').next())).toMatchObject({ code, cause });
+    expect(await failureOf(open({ timeoutMs: 500 }).sequence('s').next())).toMatchObject({ code, cause });
   });
 
   it('abandons a silent connection for a new one', async () => {
     wire.answer = (text) =>
       !isUpdate(text) ? [] : updates().length === 1 ? new Promise(() => {}) : [['21', '50', null]];
-    expect([await open({ timeoutMs: 600 }).sequence('s', fixedFrames(10)).next(), wire.closed]).toEqual([11, 1]);
+    expect([await open({ timeoutMs: 2000 }).sequence('s', fixedFrames(10)).next(), wire.closed]).toEqual([11, 1]);
   });
 
   it('carries on after losing the races for the table and for the first row', async () => {

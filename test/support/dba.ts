@@ -19,7 +19,7 @@ async function runScript(db, script: string) {
   for (const batch of batchesOf(db.dialect, script)) await db.sql(batch);
 }
 
-export function batchesOf(dialect: string, script: string) {
+function batchesOf(dialect: string, script: string) {
   const code = script.replace(/^--.*\n/gm, '');
   const block = /CREATE (OR REPLACE )?PROCEDURE.*END(;(?=\n\/$)|(?=\/\/))/s.exec(code)?.[0];
   const batches = SEPARATORS[dialect] ? code.split(SEPARATORS[dialect]) : block ? [block] : code.split(';');

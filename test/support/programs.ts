@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 import { stopProcess } from './system.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const LIBRARY = new URL('../../dist/index.js', import.meta.url).href;
+const LIBRARY = new URL('../../dist/index.js', import.meta.url).href;
 const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
 const cleanEnv = Object.fromEntries(

@@ -39,7 +39,7 @@ const INTEGER_BITS: Record<string, bigint> = {
 };
 
 /** The largest whole number that a column type holds exactly; undefined for text, floats and the rest. */
-export function capacityOf(dialect: Dialect, type: string): bigint | undefined {
+function capacityOf(dialect: Dialect, type: string): bigint | undefined {
   // Whatever a SQLite column is called, it holds 64 bits if its affinity lets it hold integers.
   if (dialect.name === 'sqlite')
     return /int/.test(type) || !/char|clob|text|real|floa|doub/.test(type) ? INT64_MAX : undefined;

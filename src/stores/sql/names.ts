@@ -34,7 +34,7 @@ export function readAsSql(dialect: Dialect, part: NamePart): string {
 }
 
 /** As Node's query builders would, case kept; but plain lower case still means the database's usual case. */
-export function readAsTyped(dialect: Dialect, part: NamePart): string {
+function readAsTyped(dialect: Dialect, part: NamePart): string {
   return part.text === part.text.toLowerCase() ? readAsSql(dialect, part) : part.text;
 }
 

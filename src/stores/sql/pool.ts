@@ -2,7 +2,7 @@ import { closed } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Connector, Session } from './dialect.js';
 
-export const POOL_SIZE = 8;
+const POOL_SIZE = 8;
 
 /**
  * The allocator's own connections. The drivers' pools will not do: this one must drop a connection in
