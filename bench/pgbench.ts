@@ -1,8 +1,7 @@
-import { execFileSync } from 'node:child_process';
-import { findProgram } from '../test/support/system.js';
+import { execFileSync, spawnSync } from 'node:child_process';
 import type { Contender } from './contender.js';
 
-export const hasPgbench = findProgram('pgbench') !== undefined;
+export const hasPgbench = spawnSync('pgbench', ['--version']).status === 0;
 
 const UPDATE = "UPDATE idframe_sequences SET next_value = next_value + 50 WHERE name = 'first' RETURNING next_value;";
 
