@@ -88,6 +88,6 @@ export class FrameBuffer {
   }
 }
 
-function lengthOf(frame: Frame): number {
+export function lengthOf(frame: Frame): number {
   return Number(frame.last - frame.first) + 1;
 }

@@ -3,7 +3,7 @@ import type { Frame } from '../stores/frame-store.js';
 import { backoffMs, pause, timedOut } from './attempts.js';
 import type { Context } from './context.js';
 import { Demand } from './demand.js';
-import { FrameBuffer } from './frame-buffer.js';
+import { FrameBuffer, lengthOf } from './frame-buffer.js';
 import { GuardedRow } from './guarded-row.js';
 import type { SequenceSettings } from './options.js';
 import type { SequenceStats } from './sequence.js';
@@ -78,7 +78,7 @@ export class Supply {
       while (!frame) frame = await this.row.reserve(size ?? 1, widenUpTo, isFirstTry);
       this.#reservations++;
       this.#failuresInARow = 0;
-      this.#leased += Number(frame.last - frame.first) + 1;
+      this.#leased += lengthOf(frame);
       return frame;
     });
   }

@@ -1,7 +1,7 @@
 import { type Column, getTableColumns, getTableName, type InferInsertModel, type Table } from 'drizzle-orm';
 import { invalid, show } from '../errors.js';
 import { fillIds } from './fill-ids.js';
-import type { Binding, KeySpec, KeyType } from './keys.js';
+import { type Binding, KEY_TYPES, type KeySpec } from './keys.js';
 import { generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -61,6 +61,6 @@ function checked(table: Table, { source, key }: KeySpec): KeySpec {
   return {
     source,
     key,
-    type: (['number', 'bigint', 'string'] satisfies KeyType[]).find((name) => name === column.dataType),
+    type: KEY_TYPES.find((name) => name === column.dataType),
   };
 }

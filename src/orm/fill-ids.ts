@@ -1,6 +1,6 @@
 import { invalid, show } from '../errors.js';
 import { checkChoice, checkKeys, optional } from '../validate.js';
-import { fillSlots, type IdSource, type KeyType, readBinding, slotsIn } from './keys.js';
+import { fillSlots, type IdSource, KEY_TYPES, type KeyType, readBinding, slotsIn } from './keys.js';
 
 export type { IdSource } from './keys.js';
 
@@ -39,7 +39,7 @@ export async function fillIds<
   if (!Array.isArray(rows) || rows.some((row) => typeof row !== 'object' || row === null || Array.isArray(row))) {
     throw invalid('The rows must be an array of objects.');
   }
-  const type = optional(options.as, (value) => checkChoice<KeyType>('as', value, ['number', 'bigint', 'string']));
+  const type = optional(options.as, (value) => checkChoice('as', value, KEY_TYPES));
   const copies = rows.map(copyOf);
   await fillSlots(slotsIn(copies, { source: readBinding('fillIds()', sequence).source, key, type }));
   return copies as never;

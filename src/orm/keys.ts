@@ -7,11 +7,13 @@ export interface IdSource<Id = unknown> {
   take(count: number): PromiseLike<readonly Id[]> | readonly Id[];
 }
 
+export const KEY_TYPES = ['number', 'bigint', 'string'] as const;
+
 /** How a column wants its key. Undefined leaves it as the source gave it. */
-export type KeyType = 'number' | 'bigint' | 'string';
+export type KeyType = (typeof KEY_TYPES)[number];
 
 /** A source, or a source with the key's name where that is not the primary key (or, with no model, `id`). */
-export type Binding<Key extends string = string> = IdSource | { sequence: IdSource; key?: Key };
+export type Binding = IdSource | { sequence: IdSource; key?: string };
 
 export interface KeySpec {
   source: IdSource;

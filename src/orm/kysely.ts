@@ -23,18 +23,22 @@ export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dial
 }
 
 async function resolveKeys(query: CompiledQuery): Promise<CompiledQuery> {
-  const parameters = [...query.parameters];
   const places = new Map<PendingKey, number[]>();
-  parameters.forEach((parameter, index) => {
-    if (parameter instanceof PendingKey && !places.get(parameter)?.push(index)) places.set(parameter, [index]);
+  query.parameters.forEach((parameter, index) => {
+    if (!(parameter instanceof PendingKey)) return;
+    const indexes = places.get(parameter);
+    if (indexes) indexes.push(index);
+    else places.set(parameter, [index]);
   });
+  if (places.size === 0) return query;
+  const parameters = [...query.parameters];
   for (const [{ spec }, indexes] of places) {
     const ids = await takeKeys(spec.source, indexes.length);
     indexes.forEach((index, order) => {
       parameters[index] = ids[order];
     });
   }
-  return places.size > 0 ? { ...query, parameters } : query;
+  return { ...query, parameters };
 }
 
 /** Connections are changed in place, because a driver takes back only the very objects that it gave out. */

@@ -7,7 +7,7 @@ import {
   helper,
   type MikroORM,
 } from '@mikro-orm/core';
-import { type Binding, fillSlots, isMissing, type KeySpec, type KeyType, type Slot, slotsIn } from './keys.js';
+import { type Binding, fillSlots, isMissing, KEY_TYPES, type KeySpec, type Slot, slotsIn } from './keys.js';
 import { ancestry, generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
 
 export type { IdSource } from './keys.js';
@@ -52,9 +52,7 @@ function checked({ className, properties }: EntityMetadata, { source, key }: Key
   if (property.autoincrement || property.generated) {
     throw generatedElsewhere(className, key, 'Declare it with @PrimaryKey({ autoincrement: false }).');
   }
-  const type = (['number', 'bigint', 'string'] satisfies KeyType[]).find(
-    (name) => name === (property.customType?.runtimeType ?? property.runtimeType),
-  );
+  const type = KEY_TYPES.find((name) => name === (property.customType?.runtimeType ?? property.runtimeType));
   return { source, key, type };
 }
 

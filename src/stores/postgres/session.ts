@@ -3,7 +3,7 @@ import type { Client } from 'pg';
 import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { LOCK_WAIT_SECONDS, lockWaitMs } from '../sql/driver.js';
+import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, Exchange, type PreparedCall } from './exchange.js';
 import type { ReplicaWait } from './replicas.js';
@@ -105,7 +105,7 @@ export class PostgresSession implements Session {
 
   async #write(request: Request, attempt: Attempt): Promise<Answer> {
     const replicas = this.#replicas;
-    const deadline = replicas ? performance.now() + attempt.timeoutMs * 0.8 : 0;
+    const deadline = replicas ? performance.now() + longestWaitMs(attempt) : 0;
     this.#warning = undefined;
     const answer = await this.#send(request);
     // A cancelled wait for a synchronous standby is only a warning, and that commit can be lost.

@@ -19,8 +19,12 @@ export const DRIVER_PACKAGES = {
 } as const;
 
 /** Short enough that the database's own reason arrives before the attempt is given up. */
+export function longestWaitMs(attempt: Attempt): number {
+  return attempt.timeoutMs * 0.8;
+}
+
 export function lockWaitMs(attempt: Attempt): number {
-  return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(attempt.timeoutMs * 0.8)));
+  return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(longestWaitMs(attempt))));
 }
 
 export async function loadDriver<T>(dialect: keyof typeof DRIVER_PACKAGES, load: () => Promise<T>): Promise<T> {
