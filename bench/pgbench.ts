@@ -1,9 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import type { Contender } from './contender.js';
+import { BARE_UPDATE } from './contenders/bare-update.js';
 
 export const hasPgbench = spawnSync('pgbench', ['--version']).status === 0;
-
-const UPDATE = "UPDATE idframe_sequences SET next_value = next_value + 50 WHERE name = 'first' RETURNING next_value;";
 
 /** Reservations a second, with nothing but the UPDATE. It runs for whole seconds. */
 export function pgbench(url: string, clients: number, protocol: string): Contender {
@@ -12,7 +11,7 @@ export function pgbench(url: string, clients: number, protocol: string): Contend
       const flags =
         `--no-vacuum --file=- --protocol=${protocol} --client=${clients} --time=${Math.ceil(ms / 1000)}`.split(' ');
       return Number(
-        /tps = ([\d.]+)/.exec(execFileSync('pgbench', [...flags, url], { input: UPDATE, encoding: 'utf8' }))?.[1],
+        /tps = ([\d.]+)/.exec(execFileSync('pgbench', [...flags, url], { input: BARE_UPDATE, encoding: 'utf8' }))?.[1],
       );
     },
     async stop() {},

@@ -1,5 +1,7 @@
 import { createAllocator } from 'idframe';
+import pg from 'pg';
 import type { Entrant } from '../contender.js';
+import { BARE_UPDATE } from './bare-update.js';
 import { notAscending, rateOf } from './timing.js';
 
 export const lease: Entrant = async ({ url }) => {
@@ -9,5 +11,17 @@ export const lease: Entrant = async ({ url }) => {
     const { first, last } = await sequence.lease(50);
     if (first <= previous) notAscending();
     previous = last;
+  });
+};
+
+/** What Node and its driver cost with no allocator: pgbench's statement, prepared, with no time limit or retry. */
+export const bareDriver: Entrant = async ({ url }) => {
+  const client = new pg.Client(url);
+  await client.connect();
+  let previous = 0;
+  return rateOf(1, async () => {
+    const next = Number((await client.query({ name: 'reserve', text: BARE_UPDATE })).rows[0].next_value);
+    if (next <= previous) notAscending();
+    previous = next;
   });
 };

@@ -2,8 +2,8 @@ import { alternate, type Contender, enter } from '../contender.js';
 import { hasPgbench, pgbench } from '../pgbench.js';
 import { type Bench, type Comparison, compare, figure, type Results } from '../results.js';
 
-async function processes(url: string, count: number): Promise<Contender> {
-  const all = await Promise.all(Array.from({ length: count }, () => enter('reservations', 'lease', { url })));
+async function processes(name: string, url: string, count: number): Promise<Contender> {
+  const all = await Promise.all(Array.from({ length: count }, () => enter('reservations', name, { url })));
   const measure = async (ms: number): Promise<number> =>
     (await Promise.all(all.map((one) => one.measure(ms)))).reduce((sum, rate) => sum + rate);
   // Each process must make some thousand reservations before its code is compiled.
@@ -16,7 +16,8 @@ export async function reservations({ url }: Bench): Promise<Results> {
   const comparisons: Comparison[] = [];
   for (const count of [1, 16]) {
     const contenders = {
-      ours: await processes(url, count),
+      ours: await processes('lease', url, count),
+      driver: await processes('bareDriver', url, count),
       simple: pgbench(url, count, 'simple'),
       prepared: pgbench(url, count, 'prepared'),
     };
@@ -25,6 +26,7 @@ export async function reservations({ url }: Bench): Promise<Results> {
     comparisons.push(
       compare('a second', ours, figure('pgbench', samples.simple), { atLeast: 0.7 }),
       compare('a second', ours, figure('pgbench, prepared', samples.prepared), { atLeast: 0.7 }),
+      compare('a second', ours, figure('`pg` alone, as many processes', samples.driver)),
     );
   }
   return { comparisons };
