@@ -2,7 +2,7 @@ import { createAllocator } from 'idframe';
 import pg from 'pg';
 import type { Entrant } from '../contender.js';
 import { BARE_UPDATE } from './bare-update.js';
-import { notAscending, rateOf } from './timing.js';
+import { notAscending, rateOf, rateOfQuery } from './timing.js';
 
 export const lease: Entrant = async ({ url }) => {
   const sequence = createAllocator({ url }).sequence('first');
@@ -18,10 +18,5 @@ export const lease: Entrant = async ({ url }) => {
 export const bareDriver: Entrant = async ({ url }) => {
   const client = new pg.Client(url);
   await client.connect();
-  let previous = 0;
-  return rateOf(1, async () => {
-    const next = Number((await client.query({ name: 'reserve', text: BARE_UPDATE })).rows[0].next_value);
-    if (next <= previous) notAscending();
-    previous = next;
-  });
+  return rateOfQuery(client, BARE_UPDATE, 'next_value');
 };

@@ -3,7 +3,7 @@ import { Snowflake } from '@sapphire/snowflake';
 import hyperid from 'hyperid';
 import pg from 'pg';
 import type { Entrant } from '../contender.js';
-import { freshSequence, notAscending, rateOf } from './timing.js';
+import { freshSequence, notAscending, rateOf, rateOfQuery } from './timing.js';
 
 interface Source {
   tryNext(): number | undefined;
@@ -100,14 +100,6 @@ export const nextval: Entrant = async ({ url }) => {
   const clients = Array.from({ length: 16 }, () => new pg.Client(url));
   await Promise.all(clients.map((client) => client.connect()));
   await clients[0]?.query('CREATE SEQUENCE native');
-  const drawOn = (client: pg.Client): ((ms: number) => Promise<number>) => {
-    let previous = 0;
-    return rateOf(1, async () => {
-      const id = Number((await client.query({ name: 'next', text: "SELECT nextval('native')" })).rows[0].nextval);
-      if (id <= previous) notAscending();
-      previous = id;
-    });
-  };
-  const drawers = clients.map(drawOn);
+  const drawers = clients.map((client) => rateOfQuery(client, "SELECT nextval('native')", 'nextval'));
   return async (ms) => (await Promise.all(drawers.map((draw) => draw(ms)))).reduce((sum, rate) => sum + rate);
 };

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createAllocator, type Sequence, type SequenceOptions } from 'idframe';
+import type { Client } from 'pg';
 
 export function freshSequence(url: string, options: Omit<SequenceOptions, 'type'> = {}): Sequence {
   return createAllocator({ url }).sequence(randomUUID(), options);
@@ -17,4 +18,14 @@ export function rateOf(size: number, batch: (size: number) => unknown): (ms: num
     for (; performance.now() - start < ms; done += size) await batch(size);
     return (done * 1000) / (performance.now() - start);
   };
+}
+
+/** Repeats one prepared query, whose `column` must ascend, and resolves to queries a second. */
+export function rateOfQuery(client: Client, text: string, column: string): (ms: number) => Promise<number> {
+  let previous = 0;
+  return rateOf(1, async () => {
+    const value = Number((await client.query({ name: column, text })).rows[0][column]);
+    if (value <= previous) notAscending();
+    previous = value;
+  });
 }
