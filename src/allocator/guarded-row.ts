@@ -2,6 +2,7 @@ import { exhausted, hasCode, IdframeError, show } from '../errors.js';
 import { greater, lesser, MAX_FRAME_SIZE } from '../limits.js';
 import type { Attempt, Frame } from '../stores/frame-store.js';
 import type { Context } from './context.js';
+import { type BoundColumn, firstFreeId, syncTarget } from './key-floor.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
 
 /** What one allocator remembers of a row. `reset()` swaps it, so an operation under way cannot write it back. */
@@ -11,6 +12,8 @@ interface Memory {
   passed: bigint;
   max: bigint | undefined;
   refusal: IdframeError | undefined;
+  /** `syncFrom` has been carried out. */
+  synced?: true;
 }
 
 function blankMemory(): Memory {
@@ -21,6 +24,8 @@ function blankMemory(): Memory {
 export class GuardedRow {
   readonly name: string;
   readonly settings: SequenceSettings;
+  /** What plugins fill from this sequence. A missing row starts above their keys. */
+  columns: BoundColumn[] | undefined;
   readonly #context: Context;
   #memory = blankMemory();
   #lastInLine: Promise<unknown> | undefined;
@@ -40,6 +45,13 @@ export class GuardedRow {
   get headroom(): bigint | undefined {
     const { passed, max } = this.#memory;
     return passed < 0n ? undefined : greater(0n, lesser(lastIdOf(this.settings), max) - passed);
+  }
+
+  bind(column: BoundColumn): void {
+    // A plugin may be set up anew for each request, and must not pile up here.
+    if (this.#memory.exists) return;
+    this.columns ??= [];
+    this.columns.push(column);
   }
 
   forget(): void {
@@ -67,6 +79,7 @@ export class GuardedRow {
     const request = { size: Math.min(size, MAX_FRAME_SIZE), max: lastIdOf(this.settings), widenUpTo };
     const reserve = (attempt: Attempt): Promise<Frame> => store.reserve(this.name, request, attempt);
     try {
+      if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(memory, isFirstTry);
       const frame = await attempts.once((attempt) => this.#onRow(memory, undefined, reserve, attempt), isFirstTry);
       return memory === this.#memory ? this.#admit(frame, request.max) : undefined;
     } catch (error) {
@@ -100,6 +113,13 @@ export class GuardedRow {
     );
   }
 
+  async #syncFirst(memory: Memory, isFirstTry: boolean): Promise<void> {
+    const context = this.#context;
+    const target = await context.attempts.once((attempt) => syncTarget(context, this, attempt), isFirstTry);
+    if (target !== undefined) await this.advance(target, isFirstTry);
+    memory.synced = true;
+  }
+
   async #onRow<T>(
     memory: Memory,
     lowestStart: bigint | undefined,
@@ -113,7 +133,8 @@ export class GuardedRow {
       if (memory.exists) throw this.#rewound('its row has vanished', error);
       if (!this.#context.create) throw error;
     }
-    const { start, frameSize, max } = this.settings;
+    const { frameSize, max } = this.settings;
+    const start = this.columns ? await firstFreeId(this.#context, this, attempt) : this.settings.start;
     // Born at its target: a row made lower and raised afterwards could be drawn on in between.
     const first = lowestStart === undefined ? start : greater(start ?? 1n, lowestStart);
     await this.#context.store.create(this.name, { start: first, frameSize, max }, attempt);

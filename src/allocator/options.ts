@@ -19,16 +19,19 @@ export interface SequenceOptions extends CreateOptions {
   maxFrameSize?: number;
   /** `'number'`, the default, ends with `EXHAUSTED` after 2^53-1. */
   type?: IdType;
+  /** Key columns, each as `TABLE.COLUMN`. At first use, the counter is raised above their keys within `start` and `max`. */
+  syncFrom?: string | readonly string[];
 }
 
 /** Checked options. What the caller left out stays undefined. */
 export interface SequenceSettings extends SequenceDefinition {
   maxFrameSize?: number;
   type?: IdType;
+  syncFrom?: readonly string[];
 }
 
 const CREATE_KEYS = ['start', 'max', 'frameSize'] as const;
-const SEQUENCE_KEYS = [...CREATE_KEYS, 'maxFrameSize', 'type'] as const;
+const SEQUENCE_KEYS = [...CREATE_KEYS, 'maxFrameSize', 'type', 'syncFrom'] as const;
 
 export function checkDefinition(options: CreateOptions): SequenceDefinition {
   checkKeys('create()', options, CREATE_KEYS);
@@ -44,7 +47,7 @@ export function checkDefinition(options: CreateOptions): SequenceDefinition {
 
 export function checkSequenceOptions(options: SequenceOptions): SequenceSettings {
   checkKeys('sequence()', options, SEQUENCE_KEYS);
-  const { maxFrameSize: largest, type: typeName, ...definition } = options;
+  const { maxFrameSize: largest, type: typeName, syncFrom, ...definition } = options;
   const { start, max, frameSize } = checkDefinition(definition);
   const type = optional(typeName, (value) => checkChoice<IdType>('type', value, ['number', 'bigint']));
   const maxFrameSize = optional(largest, (value) => checkInteger('maxFrameSize', value, 1, MAX_FRAME_SIZE));
@@ -53,7 +56,14 @@ export function checkSequenceOptions(options: SequenceOptions): SequenceSettings
       `maxFrameSize (${maxFrameSize}) is below frameSize (${frameSize}). Make them equal for fixed frames.`,
     );
   }
-  return { start, max, frameSize, maxFrameSize, type };
+  const settings = { start, max, frameSize, maxFrameSize, type };
+  return syncFrom === undefined ? settings : { ...settings, syncFrom: checkKeyColumns('syncFrom', syncFrom) };
+}
+
+export function checkKeyColumns(option: string, input: unknown): string[] {
+  const sources: unknown[] = [input].flat();
+  if (sources.length > 0 && sources.every((source) => typeof source === 'string')) return sources.toSorted();
+  throw invalid(`${option} needs the key columns, such as 'orders.id' or ['orders.id', 'old_orders.id'].`);
 }
 
 export function lastIdOf(settings: SequenceSettings): bigint {
@@ -71,7 +81,7 @@ const DEFAULTS: SequenceSettings = { start: 1n, maxFrameSize: DEFAULT_MAX_FRAME_
 export function checkNoConflict(name: string, first: SequenceSettings, again: SequenceSettings): void {
   for (const key of SEQUENCE_KEYS) {
     const held = first[key] ?? DEFAULTS[key];
-    if (again[key] === undefined || again[key] === held) continue;
+    if (again[key] === undefined || String(again[key]) === String(held)) continue;
     throw invalid(
       `Sequence ${show(name)} is already open with ${key} ${held ?? 'unset'}, and cannot also have ${again[key]}. Give its options in one place, and share the handle.`,
     );

@@ -3,6 +3,7 @@ import { greater, LAST_BIGINT_ID, lesser } from '../limits.js';
 import type { KeyColumn, SequenceState } from '../stores/frame-store.js';
 import { checkBoolean, checkId, checkKeys, type IdInput } from '../validate.js';
 import type { Context } from './context.js';
+import { checkKeyColumns } from './options.js';
 
 export interface SyncOptions {
   /** The columns that hold this sequence's IDs, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
@@ -36,10 +37,7 @@ export async function sync(
   advanceTo: (id: bigint) => Promise<void>,
 ): Promise<SyncResult> {
   checkKeys('sync()', options, ['from', 'margin', 'dryRun']);
-  const sources: unknown[] = [options.from].flat();
-  if (sources.length === 0 || !sources.every((source) => typeof source === 'string')) {
-    throw invalid("sync() needs the key columns, such as from: 'orders.id'.");
-  }
+  const sources = checkKeyColumns('The option from of sync()', options.from);
   const margin = checkId('margin', options.margin ?? 0);
   const dryRun = checkBoolean('dryRun', options.dryRun ?? false);
 

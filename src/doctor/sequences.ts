@@ -55,7 +55,14 @@ export function keyColumnFindings(sequence: SequenceState | string, column: stri
           cure: `Run: idframe sync ${name} --from ${column}`,
         }
       : { level: 'ok', check: 'keys', message: `${position}, and ${held}.` };
-  return [order, ...widthFindings(state, column, key)];
+  return [order, ...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
+}
+
+/** No danger by itself: while a table moves to idframe, both counters run, far apart. */
+function secondCounterFindings(column: string, { secondCounter }: KeyColumn): Finding[] {
+  if (!secondCounter) return [];
+  const message = `${column} has a second counter: ${secondCounter.kind}. An insert that brings no key takes one from there, which idframe may issue too.`;
+  return [{ level: 'warning', check: 'keys', message, cure: secondCounter.cure }];
 }
 
 function widthFindings({ name, next, max }: SequenceState, column: string, { type, capacity }: KeyColumn): Finding[] {

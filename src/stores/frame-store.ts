@@ -60,6 +60,19 @@ export interface KeyColumn {
   type: string;
   /** The largest value that the column can hold. */
   capacity: bigint;
+  /** Set where the database numbers the column too. */
+  secondCounter?: SecondCounter;
+}
+
+export interface SecondCounter {
+  kind: string;
+  cure: string;
+}
+
+/** The keys that count, both ends included. */
+export interface KeyRange {
+  first: bigint;
+  last: bigint;
 }
 
 /**
@@ -86,8 +99,8 @@ export interface FrameStore {
   readonly isForeign?: boolean;
   /** Throws what a reservation would throw for reasons other than its row. Changes nothing. */
   check?(attempt: Attempt): Promise<void>;
-  /** For `sync`: measures an application's key column, named as `TABLE.COLUMN`. */
-  keyColumn?(source: string, attempt: Attempt): Promise<KeyColumn>;
+  /** For `sync`: measures an application's key column, named as `TABLE.COLUMN`. With `range`, only keys in it count. */
+  keyColumn?(source: string, attempt: Attempt, range?: KeyRange): Promise<KeyColumn>;
   /** For `doctor`: rights, durability and replication. Changes nothing. */
   inspect?(attempt: Attempt): Promise<Finding[]>;
 }

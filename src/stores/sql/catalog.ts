@@ -1,11 +1,12 @@
 import { IdframeError, invalid, show } from '../../errors.js';
 import { COUNTER_COLUMNS, recognise } from '../../layouts/recognise.js';
 import { INT64_MAX } from '../../limits.js';
-import type { Finding, KeyColumn } from '../frame-store.js';
+import type { Finding, KeyColumn, KeyRange } from '../frame-store.js';
 import type { Dialect, Select } from './dialect.js';
 import { join, raw, type Sql, sql } from './fragment.js';
 import { type NamePart, qualify, readAsSql, splitName } from './names.js';
 import { optionalNumber } from './numbers.js';
+import { findSecondCounter } from './second-counter.js';
 
 interface Column {
   table: string;
@@ -63,6 +64,7 @@ export async function measureKeyColumn(
   select: Select,
   source: string,
   defaultSchema: string | undefined,
+  range?: KeyRange,
 ): Promise<KeyColumn> {
   const parts = splitName('The key column (TABLE.COLUMN or SCHEMA.TABLE.COLUMN)', source, 2, 3);
   const [columnPart, tablePart, schemaPart] = parts.reverse() as [NamePart, NamePart, NamePart?];
@@ -90,9 +92,12 @@ export async function measureKeyColumn(
         `${show(source)} is of type ${column.type}, not an integer. Find its largest key yourself, and use "idframe advance".`,
       );
     }
-    const largest = dialect.asText(`MAX(${dialect.quote(column.name)})`);
-    const [row] = await select(raw(`SELECT ${largest} FROM ${qualify(dialect, schema, table).quoted}`));
-    return { largest: optionalNumber(row?.[0], show(source)), type: column.type, capacity };
+    const [key, name] = [dialect.quote(column.name), qualify(dialect, schema, table)];
+    const within = range ? ` WHERE ${key} BETWEEN ${range.first} AND ${range.last}` : '';
+    const [row] = await select(raw(`SELECT ${dialect.asText(`MAX(${key})`)} FROM ${name.quoted}${within}`));
+    const measured = { largest: optionalNumber(row?.[0], show(source)), type: column.type, capacity };
+    const secondCounter = await findSecondCounter(dialect, select, name, column.name);
+    return secondCounter ? { ...measured, secondCounter } : measured;
   }
   throw new IdframeError(
     'NOT_FOUND',

@@ -11,6 +11,7 @@ import type {
   FrameRequest,
   FrameStore,
   KeyColumn,
+  KeyRange,
   Page,
   SequenceDefinition,
   SequenceState,
@@ -108,9 +109,11 @@ export class SqlStore implements FrameStore {
     if (!this.#routine) await this.list({ limit: 1 }, attempt);
   }
 
-  keyColumn(source: string, attempt: Attempt): Promise<KeyColumn> {
+  keyColumn(source: string, attempt: Attempt, range?: KeyRange): Promise<KeyColumn> {
     const { dialect } = this.#database;
-    return this.#database.reading(attempt, (select) => measureKeyColumn(dialect, select, source, this.#defaultSchema));
+    return this.#database.reading(attempt, (select) =>
+      measureKeyColumn(dialect, select, source, this.#defaultSchema, range),
+    );
   }
 
   inspect(attempt: Attempt): Promise<Finding[]> {

@@ -1,0 +1,72 @@
+import { expect, it } from 'vitest';
+import { ALL, onEach } from '../support/databases.js';
+import { failureOf } from '../support/ids.js';
+import { idframeJson } from '../support/programs.js';
+
+async function tableWith(db, ...keys) {
+  const table = db.newTable();
+  await db.sql(`CREATE TABLE ${table} (id ${db.bigint} NOT NULL PRIMARY KEY)`);
+  for (const key of keys) await db.sql(`INSERT INTO ${table} VALUES (${key})`);
+  return `${table}.id`;
+}
+
+onEach(ALL, 'syncFrom', (sandbox) => {
+  it('raises a row that lags, makes one that is missing, and leaves one that is ahead', async () => {
+    const db = await sandbox();
+    const syncFrom = [await tableWith(db, 7, 1000), await tableWith(db, 400), await tableWith(db)];
+    const ids = db.open();
+    await ids.create('lags');
+    await ids.create('ahead', { start: 5000 });
+    const firsts = ['lags', 'missing', 'ahead'].map((name) => ids.sequence(name, { syncFrom }).next());
+    expect(await Promise.all(firsts)).toEqual([1001, 1001, 5000]);
+  });
+
+  it("leaves another region's keys alone, and looks again after reset()", async () => {
+    const db = await sandbox();
+    const syncFrom = await tableWith(db, 5, 1200, 9000);
+    const sequence = db.open().sequence('s', { syncFrom, start: 1000, max: 1999 });
+    expect(await sequence.next()).toBe(1201);
+    await db.sql(`INSERT INTO ${syncFrom.split('.')[0]} VALUES (1700)`);
+    sequence.reset();
+    expect((await sequence.lease(1)).first).toBe(1701);
+  });
+
+  it('issues nothing while a column cannot be read, and refuses options that differ', async () => {
+    const db = await sandbox();
+    const ids = db.open();
+    const error = await failureOf(ids.sequence('s', { syncFrom: 'no_such.id' }).next());
+    expect([error.code, await db.counter('s')]).toEqual(['NOT_FOUND', undefined]);
+    expect(ids.sequence('s', { syncFrom: ['no_such.id'] })).toBe(ids.sequence('s'));
+    expect(() => ids.sequence('s', { syncFrom: 'other.id' })).toThrow(/already open with syncFrom/);
+    expect(() => ids.sequence('t', { syncFrom: [] })).toThrow(/needs the key columns/);
+  });
+});
+
+const GENERATED = {
+  postgres: ['serial PRIMARY KEY', 'bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY'],
+  mysql: ["int unsigned AUTO_INCREMENT PRIMARY KEY COMMENT 'it''s the key'"],
+  sqlite: ['INTEGER PRIMARY KEY', 'INTEGER PRIMARY KEY AUTOINCREMENT'],
+};
+
+onEach(Object.keys(GENERATED), 'doctor', (sandbox, database) => {
+  const secondCounters = async (db, column) =>
+    (await idframeJson(['doctor', '--from', `s=${column}`, ...db.flags])).findings.filter(({ message }) =>
+      message.includes('second counter'),
+    );
+
+  it.each(GENERATED[database])('finds the second counter in "%s", and its cure works', async (definition) => {
+    const db = await sandbox();
+    const [table, child] = [db.newTable(), db.newTable()];
+    await db.sql(`CREATE TABLE ${table} (id ${definition}, item int)`);
+    const type = database === 'mysql' ? 'int unsigned' : 'int';
+    await db.sql(`CREATE TABLE ${child} (parent ${type}, FOREIGN KEY (parent) REFERENCES ${table} (id))`);
+    const [finding] = await secondCounters(db, `${table}.id`);
+    expect([finding.level, await secondCounters(db, await tableWith(db))]).toEqual(['warning', []]);
+    if (database === 'sqlite') return expect(finding.cure).toContain('BIGINT PRIMARY KEY NOT NULL');
+    await db.knex.transaction(async (trx) => {
+      for (const statement of finding.cure.replace('Run: ', '').split('; ')) await trx.raw(statement);
+    });
+    expect(await secondCounters(db, `${table}.id`)).toEqual([]);
+    await expect(db.knex(table).insert({ item: 1 })).rejects.toThrow(/null|default/);
+  });
+});
