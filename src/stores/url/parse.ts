@@ -1,9 +1,9 @@
 import { invalid, show } from '../../errors.js';
-import { mssqlTarget, splitSqlServerJdbc } from '../mssql/target.js';
-import { mysqlTarget } from '../mysql/target.js';
-import { isEasyConnect, oracleAdoTarget, oracleNativeTarget, oracleUrlTarget } from '../oracle/target.js';
-import { postgresTarget } from '../postgres/target.js';
+import { mssqlTarget, splitSqlServerJdbc } from './mssql.js';
+import { mysqlTarget } from './mysql.js';
+import { isEasyConnect, oracleAdoTarget, oracleNativeTarget, oracleUrlTarget } from './oracle.js';
 import type { Params } from './params.js';
+import { postgresTarget } from './postgres.js';
 import { decode, keywordParams, semicolonParams, splitUrl } from './syntax.js';
 import type { Target } from './target.js';
 

@@ -1,8 +1,8 @@
 import { invalid } from '../../errors.js';
-import { checkPort, type Params } from '../url/params.js';
-import { queryParams } from '../url/syntax.js';
-import { type Address, labelFor, type ServerTarget } from '../url/target.js';
-import { oracle } from './dialect.js';
+import { oracle } from '../oracle/dialect.js';
+import { checkPort, type Params } from './params.js';
+import { queryParams } from './syntax.js';
+import { type Address, labelFor, type ServerTarget } from './target.js';
 
 const UNSUPPORTED = 'DBAPrivilege ProxyUserId ProxyPassword';
 const EASY_CONNECT =

@@ -1,8 +1,8 @@
 import { invalid, show } from '../../errors.js';
-import { checkPort } from '../url/params.js';
-import { semicolonParams } from '../url/syntax.js';
-import { type Address, labelFor, type ServerTarget } from '../url/target.js';
-import { mssql } from './dialect.js';
+import { mssql } from '../mssql/dialect.js';
+import { checkPort } from './params.js';
+import { semicolonParams } from './syntax.js';
+import { type Address, labelFor, type ServerTarget } from './target.js';
 
 const HARMLESS = `MultipleActiveResultSets ConnectRetryCount ConnectRetryInterval sendStringParametersAsUnicode responseBuffering
   selectMethod Enlist Driver requestTimeout PacketSize WorkstationId`;

@@ -1,9 +1,9 @@
 import { invalid } from '../../errors.js';
+import { postgres } from '../postgres/dialect.js';
 import { readAsSql, splitName } from '../sql/names.js';
-import { checkOneHost, checkPort, type Params } from '../url/params.js';
-import { type Address, labelFor, type ServerTarget } from '../url/target.js';
-import { type TlsMode, tlsOptions } from '../url/tls.js';
-import { postgres } from './dialect.js';
+import { checkOneHost, checkPort, type Params } from './params.js';
+import { type Address, labelFor, type ServerTarget } from './target.js';
+import { type TlsMode, tlsOptions } from './tls.js';
 
 const HARMLESS = `pgbouncer supa statement_cache_size prepareThreshold reWriteBatchedInserts stringtype tcpKeepAlive keepalives
   keepalives_idle keepalives_interval keepalives_count keepalive client_encoding uselibpqcompat statement_timeout lock_timeout

@@ -1,8 +1,8 @@
 import { invalid } from '../../errors.js';
-import { checkOneHost, checkPort, type Params } from '../url/params.js';
-import { type Address, labelFor, type ServerTarget } from '../url/target.js';
-import { type TlsMode, tlsOptions } from '../url/tls.js';
-import { mysql } from './dialect.js';
+import { mysql } from '../mysql/dialect.js';
+import { checkOneHost, checkPort, type Params } from './params.js';
+import { type Address, labelFor, type ServerTarget } from './target.js';
+import { type TlsMode, tlsOptions } from './tls.js';
 
 const HARMLESS = `charset characterEncoding useUnicode serverTimezone connectionTimeZone timezone allowPublicKeyRetrieval autoReconnect
   rewriteBatchedStatements cachePrepStmts prepStmtCacheSize prepStmtCacheSqlLimit useServerPrepStmts zeroDateTimeBehavior
