@@ -2,6 +2,7 @@
 FROM node:20.19.5-bookworm AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
+COPY scripts scripts
 COPY src src
 RUN npm ci --ignore-scripts && npm run build \
   && npm prune --omit=dev --ignore-scripts && npm rebuild better-sqlite3

@@ -19,6 +19,8 @@ export interface IdframeErrorOptions {
   retryable?: boolean;
 }
 
+const BRAND = Symbol.for('idframe.error');
+
 /** Every failure that idframe reports. The driver's own error, where there is one, is the `cause`. */
 export class IdframeError extends Error {
   override readonly name = 'IdframeError';
@@ -30,6 +32,17 @@ export class IdframeError extends Error {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
     this.code = code;
     this.retryable = options.retryable ?? code === 'UNAVAILABLE';
+  }
+
+  static {
+    // `import` and `require` each load a copy of this class, and an error of either must be an instance of both.
+    Object.defineProperty(IdframeError.prototype, BRAND, { value: true });
+    Object.defineProperty(IdframeError, Symbol.hasInstance, {
+      value(this: object, value: unknown): boolean {
+        if (this !== IdframeError) return Function.prototype[Symbol.hasInstance].call(this, value);
+        return typeof value === 'object' && value !== null && BRAND in value;
+      },
+    });
   }
 }
 
@@ -61,9 +74,11 @@ export function hasCode(error: unknown, code: ErrorCode): error is IdframeError 
 }
 
 export function messageOf(error: unknown): string {
+  // Not `instanceof`: under Jest, Node's own errors come from another realm.
+  const { message, errors } = (error ?? {}) as Partial<AggregateError>;
   // A host with several addresses fails as an AggregateError with no message of its own.
-  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
+  if (!message && Array.isArray(errors)) return messageOf(errors[0]);
+  return typeof message === 'string' ? message : String(error);
 }
 
 /** A user's value as it may stand in a message: quoted, on one line, and of bounded length. */

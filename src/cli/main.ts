@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { hasCode, IdframeError, messageOf } from '../errors.js';
+import { declareSoleSqliteUser } from '../stores/sqlite/hosts.js';
 import { VERSION } from '../version.js';
 import { addAdvance } from './advance.js';
 import { addCreate } from './create.js';
@@ -55,6 +56,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
 });
 
+declareSoleSqliteUser();
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = exitStatusOf(error);
 });

@@ -7,7 +7,8 @@ import { ROOT } from '../support/programs.js';
 const LAYERS = [
   ['cli'],
   ['service', 'stress', 'doctor', 'conformance', 'orm/knex', 'orm/knex-allocator'],
-  ['index'],
+  ['index', 'entries'],
+  ['api'],
   ['create-allocator', 'orm'],
   ['allocator', 'stores'],
   ['layouts', 'stores/frame-store'],

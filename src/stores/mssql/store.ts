@@ -1,15 +1,9 @@
 import type { config } from 'mssql';
 import { checkKeys } from '../../validate.js';
+import { loadDriver } from '../drivers/load.js';
 import type { Attempt, FrameStore } from '../frame-store.js';
 import type { Session } from '../sql/dialect.js';
-import {
-  type DriverOptions,
-  loadDriver,
-  openedLate,
-  resolveOptions,
-  SHORT_IDLE_MS,
-  withOptions,
-} from '../sql/driver.js';
+import { type DriverOptions, openedLate, resolveOptions, SHORT_IDLE_MS, withOptions } from '../sql/driver.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
 import type { Origin } from '../url/target.js';
 import { mssql } from './dialect.js';
@@ -24,7 +18,7 @@ export function mssqlStore(options: MssqlStoreOptions, origin: Origin = {}): Fra
   checkKeys('mssqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
 
   async function connect(attempt: Attempt): Promise<Session> {
-    const { default: driver } = await loadDriver('mssql', () => import('mssql'));
+    const driver = await loadDriver('mssql');
     const given = await resolveOptions<config>(options.connection);
     const required: Partial<config> = {
       pool: { min: 0, max: 1 },

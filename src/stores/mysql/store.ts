@@ -1,12 +1,12 @@
 import type { ConnectionOptions } from 'mysql2';
 import { checkKeys } from '../../validate.js';
+import { loadDriver } from '../drivers/load.js';
 import type { Attempt, FrameStore } from '../frame-store.js';
 import type { Session } from '../sql/dialect.js';
 import {
   connectPreferringTls,
   type DriverOptions,
   IDLE_MS,
-  loadDriver,
   opened,
   resolveOptions,
   withOptions,
@@ -40,7 +40,7 @@ export function mysqlStore(options: MysqlStoreOptions, origin: Origin = {}): Fra
   checkKeys('mysqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
 
   async function connect(attempt: Attempt, overrides: object): Promise<Session> {
-    const { default: driver } = await loadDriver('mysql', () => import('mysql2'));
+    const driver = await loadDriver('mysql');
     const config = withOptions(await resolveOptions<ConnectionOptions>(options.connection), {
       ...REQUIRED,
       ...overrides,

@@ -1,16 +1,9 @@
 import type { ConnectionAttributes } from 'oracledb';
 import { checkKeys } from '../../validate.js';
+import { loadDriver } from '../drivers/load.js';
 import type { Attempt, FrameStore } from '../frame-store.js';
 import type { Session } from '../sql/dialect.js';
-import {
-  type DriverOptions,
-  loadDriver,
-  opened,
-  openedLate,
-  resolveOptions,
-  SHORT_IDLE_MS,
-  withOptions,
-} from '../sql/driver.js';
+import { type DriverOptions, opened, openedLate, resolveOptions, SHORT_IDLE_MS, withOptions } from '../sql/driver.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
 import type { Origin } from '../url/target.js';
 import { oracle } from './dialect.js';
@@ -25,7 +18,7 @@ export function oracleStore(options: OracleStoreOptions, origin: Origin = {}): F
   checkKeys('oracleStore()', options, [...SQL_STORE_KEYS, 'connection']);
 
   async function open(attempt: Attempt): Promise<Session> {
-    const { default: driver } = await loadDriver('oracle', () => import('oracledb'));
+    const driver = await loadDriver('oracle');
     const given = await resolveOptions<ConnectionAttributes>(options.connection);
     // With a poolAlias the driver would lend out one of the application's connections.
     const required = { poolAlias: undefined, connectTimeout: Math.ceil(attempt.timeoutMs / 1000) };

@@ -5,7 +5,7 @@ import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
-import { type Answer, Exchange, type PreparedCall } from './exchange.js';
+import { type Answer, type PreparedCall, send } from './exchange.js';
 import type { ReplicaWait } from './replicas.js';
 import { DURABLE_COMMIT } from './scripts.js';
 import { PreparedUpdates, updateStatement } from './updates.js';
@@ -67,7 +67,7 @@ export class PostgresSession implements Session {
       ? sql`${into} VALUES (${values}) ON CONFLICT DO NOTHING`
       : sql`SELECT pg_advisory_xact_lock(${table}::regclass::oid::bigint);
           ${into} SELECT ${values} WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
-    return (await this.#write(this.#durably(insert, attempt), attempt)).tag === 'INSERT 0 1';
+    return (await this.#write(this.#durably(insert, attempt), attempt)).rowCount === 1;
   }
 
   async define(statement: string, attempt: Attempt): Promise<void> {
@@ -120,7 +120,7 @@ export class PostgresSession implements Session {
   }
 
   #send(request: Request): Promise<Answer> {
-    return new Promise((resolve, reject) => this.#client.query(new Exchange(request, resolve, reject)));
+    return send(this.#client, request);
   }
 }
 

@@ -1,12 +1,12 @@
 import type { ClientConfig } from 'pg';
 import { checkInteger, checkKeys } from '../../validate.js';
+import { loadDriver } from '../drivers/load.js';
 import type { Attempt, FrameStore } from '../frame-store.js';
 import type { Connector, Session } from '../sql/dialect.js';
 import {
   connectPreferringTls,
   type DriverOptions,
   IDLE_MS,
-  loadDriver,
   opened,
   resolveOptions,
   withOptions,
@@ -24,8 +24,8 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   waitForReplicas?: number;
 }
 
-/** In pipeline mode pg refuses the custom queries that a session is made of. */
-const REQUIRED = { pipeline: false };
+/** A session sends one query at a time, and reads its cells as text. */
+const REQUIRED = { pipeline: false, binary: false };
 
 export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('postgresStore()', options, [...SQL_STORE_KEYS, 'connection', 'waitForReplicas']);
@@ -33,7 +33,7 @@ export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}
   const replicas = wanted > 0 ? new ReplicaWait(wanted) : undefined;
 
   async function connect(attempt: Attempt, overrides: ClientConfig): Promise<Session> {
-    const { default: pg } = await loadDriver('postgres', () => import('pg'));
+    const pg = await loadDriver('postgres');
     const client = new pg.Client(
       withOptions(await resolveOptions<ClientConfig>(options.connection), { ...REQUIRED, ...overrides }),
     );

@@ -16,14 +16,14 @@ export class PreparedUpdates {
     const repeated = this.#calls.get(update);
     if (repeated) return repeated;
     const values: string[] = [];
-    const text = updateStatement(update).render(
+    const statement = updateStatement(update).render(
       (value) => `$${values.push(String(value))}${typeof value === 'bigint' ? '::bigint' : ''}`,
     );
-    const known = this.#names.get(text);
-    const call = { name: known ?? `idframe${this.#names.size}`, text: undefined, values };
+    // The last result column makes the commit durable, so that this rests on no setting of the session.
+    const text = `${statement}, ${DURABLE_COMMIT}`;
+    const call = { name: this.#names.get(text) ?? `idframe${this.#names.size}`, text, values };
     this.#names.set(text, call.name);
     this.#calls.set(update, call);
-    // The last result column makes the commit durable, so that this rests on no setting of the session.
-    return known ? call : { ...call, text: `${text}, ${DURABLE_COMMIT}` };
+    return call;
   }
 }

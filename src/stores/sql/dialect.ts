@@ -122,6 +122,9 @@ export interface Connector {
   /** How long an unused connection is kept. */
   readonly idleMs: number;
   connect(attempt: Attempt): Promise<Session>;
+  /** Makes what must exist before a connection can: SQLite's file. */
+  makeDatabase?(): Promise<void>;
+  close?(): void;
   /** Throws if no write could succeed, for a reason of this connector's own. */
   check?(select: Select): Promise<void>;
   /** Findings that depend on how this connector was set up. */

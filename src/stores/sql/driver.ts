@@ -1,4 +1,4 @@
-import { closed, IdframeError, messageOf } from '../../errors.js';
+import { closed, messageOf } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Session } from './dialect.js';
 
@@ -10,14 +10,6 @@ export const IDLE_MS = 30_000;
 /** For drivers that hide their sockets: an open connection keeps the process alive, so it is closed soon. */
 export const SHORT_IDLE_MS = 2000;
 
-export const DRIVER_PACKAGES = {
-  postgres: 'pg',
-  mysql: 'mysql2',
-  mssql: 'mssql',
-  oracle: 'oracledb',
-  sqlite: 'better-sqlite3@12',
-} as const;
-
 /** Short enough that the database's own reason arrives before the attempt is given up. */
 export function longestWaitMs(attempt: Attempt): number {
   return attempt.timeoutMs * 0.8;
@@ -25,17 +17,6 @@ export function longestWaitMs(attempt: Attempt): number {
 
 export function lockWaitMs(attempt: Attempt): number {
   return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(longestWaitMs(attempt))));
-}
-
-export async function loadDriver<T>(dialect: keyof typeof DRIVER_PACKAGES, load: () => Promise<T>): Promise<T> {
-  try {
-    return await load();
-  } catch (cause) {
-    const name = DRIVER_PACKAGES[dialect];
-    const missing = /MODULE_NOT_FOUND/.test(String(codeOf(cause)));
-    const state = missing ? 'is not installed' : `does not load (${messageOf(cause).split('\n')[0]})`;
-    throw new IdframeError('INVALID_ARGUMENT', `The driver ${name} ${state}. Run: npm install ${name}`, { cause });
-  }
 }
 
 export async function resolveOptions<T>(options: DriverOptions): Promise<T> {

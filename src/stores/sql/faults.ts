@@ -66,8 +66,18 @@ export function isFault(error: unknown, fault: Fault): boolean {
   return error instanceof SqlError && error.fault === fault;
 }
 
+/** `fetch`, which a `connection` function may call, reports the network's faults as TypeErrors too. */
+function isProgramFault(error: unknown): error is Error {
+  const { name, cause, message } = (error ?? {}) as Error;
+  return /^(Type|Reference|Syntax)Error$/.test(name) && cause === undefined && !/fetch|network/i.test(message);
+}
+
 export function translate({ dialect, label }: Connector, cause: unknown, hasConnected: boolean): IdframeError {
   if (cause instanceof IdframeError) return cause;
+  if (isProgramFault(cause)) {
+    const message = `A ${cause.name} was thrown in this process while it used ${label}: ${cause.message}. The stack of this error's cause shows where: look at the connection options, and at any tracer or bundler that changes the driver.`;
+    return new IdframeError('INVALID_ARGUMENT', message, { cause });
+  }
   // Oracle puts the cause of a fault in PL/SQL on the second line.
   const detail = messageOf(cause)
     .split(/\s*\n\s*/, 2)

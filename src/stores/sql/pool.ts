@@ -58,6 +58,7 @@ export class Pool {
     for (const session of this.#busy) this.#discard(session);
     this.#dropIdle(Number.POSITIVE_INFINITY);
     await Promise.all(this.#closing);
+    this.#connector.close?.();
   }
 
   #waitForSlot(attempt: Attempt): Promise<void> {

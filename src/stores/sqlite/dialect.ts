@@ -1,3 +1,5 @@
+import { accessSync, constants } from 'node:fs';
+import { messageOf } from '../../errors.js';
 import type { Finding } from '../frame-store.js';
 import type { Dialect, Fault, QualifiedName, Select } from '../sql/dialect.js';
 import { codeOf } from '../sql/driver.js';
@@ -7,9 +9,9 @@ import { doubleQuote } from '../sql/names.js';
 
 function classify(error: unknown): Fault {
   const code = String(codeOf(error));
-  const message = error instanceof Error ? error.message : '';
+  const message = messageOf(error);
   if (/^SQLITE_(BUSY|LOCKED|PROTOCOL)/.test(code)) return 'busy';
-  if (/^SQLITE_CONSTRAINT_(PRIMARYKEY|UNIQUE)/.test(code)) return 'duplicate';
+  if (/^UNIQUE constraint failed/.test(message)) return 'duplicate';
   if (/^SQLITE_(READONLY|PERM)/.test(code)) return 'denied';
   if (/^no such table/.test(message)) return 'missing-table';
   if (/^SQLITE_(CANTOPEN|NOTADB)/.test(code) || /directory does not exist|^unknown database/.test(message))
@@ -27,8 +29,22 @@ function createTable(table: string): string {
 ) STRICT, WITHOUT ROWID`;
 }
 
+async function fileOf(select: Select): Promise<string | null | undefined> {
+  return (await select(raw("SELECT file FROM pragma_database_list WHERE name = 'main'")))[0]?.[0];
+}
+
+async function hasRight(select: Select): Promise<boolean> {
+  const file = await fileOf(select);
+  try {
+    if (file) accessSync(file, constants.R_OK | constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 async function durability(select: Select, table: QualifiedName): Promise<Finding[]> {
-  const [[file] = []] = await select(raw("SELECT file FROM pragma_database_list WHERE name = 'main'"));
+  const file = await fileOf(select);
   return durabilityFindings([
     {
       setting: 'a file on disk',
@@ -57,5 +73,5 @@ export const sqlite: Dialect = {
   durability,
   replication: async () =>
     replicationFinding('ok', 'SQLite has one copy. Keep it on a local disk, not a network share.'),
-  hasRight: async (select) => (await select(raw('SELECT idframe_writable()')))[0]?.[0] === '1',
+  hasRight,
 };

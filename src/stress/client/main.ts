@@ -1,8 +1,10 @@
 import { messageOf } from '../../errors.js';
+import { declareSoleSqliteUser } from '../../stores/sqlite/hosts.js';
 import type { Notice, Order } from '../plan.js';
 import { trackSockets } from './sockets.js';
 import { Workload } from './workload.js';
 
+declareSoleSqliteUser();
 const cutConnections = trackSockets();
 let workload: Workload | undefined;
 

@@ -1,0 +1,27 @@
+export type { Allocator, ListOptions } from './allocator/allocator.js';
+export type { CreateOptions, IdType, SequenceOptions } from './allocator/options.js';
+export type { CallOptions, Sequence, SequenceStats } from './allocator/sequence.js';
+export type { SyncOptions, SyncResult } from './allocator/sync.js';
+export { type AllocatorOptions, createAllocator } from './create-allocator.js';
+export { type ErrorCode, IdframeError } from './errors.js';
+export type { CustomLayoutOptions, HibernateLayoutOptions, LayoutOptions } from './layouts/options.js';
+export { type Filled, type FillOptions, fillIds, type IdSource } from './orm/fill-ids.js';
+export { createStore, type StoreOptions } from './stores/create-store.js';
+export type {
+  Attempt,
+  Finding,
+  Frame,
+  FrameRequest,
+  FrameStore,
+  KeyColumn,
+  Page,
+  SequenceDefinition,
+  SequenceState,
+} from './stores/frame-store.js';
+export { type HttpStoreOptions, httpStore } from './stores/http/store.js';
+export { type MssqlStoreOptions, mssqlStore } from './stores/mssql/store.js';
+export { type MysqlStoreOptions, mysqlStore } from './stores/mysql/store.js';
+export { type OracleStoreOptions, oracleStore } from './stores/oracle/store.js';
+export { type PostgresStoreOptions, postgresStore } from './stores/postgres/store.js';
+export { type SqliteStoreOptions, sqliteStore } from './stores/sqlite/store.js';
+export type { IdInput } from './validate.js';

@@ -1,0 +1,5 @@
+import { bundleDriver } from '../stores/drivers/load.js';
+
+bundleDriver('oracle', () => import('oracledb'));
+
+export * from '../api.js';

@@ -1,0 +1,5 @@
+import { bundleDriver } from '../stores/drivers/load.js';
+
+bundleDriver('postgres', () => import('pg'));
+
+export * from '../api.js';

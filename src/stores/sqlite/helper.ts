@@ -1,0 +1,98 @@
+import type { MessagePort, Worker } from 'node:worker_threads';
+import { thisFile } from '../drivers/unbundled.js';
+import type { Reply, Request } from './engine.js';
+import { HELPER_SOURCE, RELAY_SOURCE, type RelayData } from './helper-programs.js';
+
+const LONGEST_ANSWER_MS = 30_000;
+const GONE: Reply = { error: { code: 'HELPER_GONE', message: "idframe's helper process ended, or did not answer" } };
+
+function launchOptions(): Pick<RelayData, 'command' | 'args' | 'env'> {
+  const { versions, execPath, pkg } = process as NodeJS.Process & { pkg?: unknown };
+  const { Deno } = globalThis as { Deno?: { build: { standalone?: boolean } } };
+  const isSea = !versions.bun && !Deno && process.getBuiltinModule('node:sea')?.isSea();
+  // Starting such a program again would run the application a second time.
+  if (isSea || pkg || Deno?.build.standalone) throw new Error('this program is a single executable');
+  const env = {
+    ...process.env,
+    // The application's tracers and loaders stay out, but Yarn's Plug'n'Play is how packages are found.
+    NODE_OPTIONS: versions.pnp ? process.env.NODE_OPTIONS : '',
+    ELECTRON_RUN_AS_NODE: '1',
+    BUN_BE_BUN: '1',
+    IDFRAME_SQLITE_FROM: thisFile(),
+  };
+  return { command: execPath, args: [Deno ? 'eval' : '-e', HELPER_SOURCE], env };
+}
+
+/**
+ * A process that holds our SQLite connections. File locks belong to a process, so inside the application's we would
+ * neither see the locks of another copy of SQLite nor leave them standing when we close the file.
+ *
+ * Each call blocks until it is answered, as a call into SQLite would. So we never hold a lock while the application's
+ * code runs, and its synchronous transactions on the same file never meet one of ours.
+ */
+export class Helper {
+  readonly #threads = process.getBuiltinModule('node:worker_threads');
+  readonly #posted = new Int32Array(new SharedArrayBuffer(4));
+  readonly #port: MessagePort;
+  readonly #relay: Worker;
+  #alive = true;
+
+  constructor() {
+    const { port1, port2 } = new this.#threads.MessageChannel();
+    const workerData: RelayData = { port: port2, posted: this.#posted, ...launchOptions() };
+    const env = { ...workerData.env, NODE_OPTIONS: '' };
+    this.#port = port1;
+    this.#relay = new this.#threads.Worker(RELAY_SOURCE, {
+      eval: true,
+      execArgv: [],
+      env,
+      workerData,
+      transferList: [port2],
+    });
+  }
+
+  get alive(): boolean {
+    return this.#alive;
+  }
+
+  /** Resolves to the helper's first words: its process ID, or why it cannot work. */
+  async started(): Promise<Reply> {
+    let failure: Error | undefined;
+    this.#relay.on('error', (error) => {
+      failure = error;
+    });
+    this.#relay.on('exit', () => {
+      this.#alive = false;
+    });
+    // Polled, since a listener on the port would compete with the blocking reads.
+    while (Atomics.load(this.#posted, 0) === 0 && this.#alive && !failure) {
+      await new Promise((resolve) => setTimeout(resolve, 2));
+    }
+    this.#relay.unref();
+    return failure ? { error: { code: undefined, message: failure.message } } : this.#receive();
+  }
+
+  ask(request: Request): Reply {
+    if (!this.#alive) return GONE;
+    this.#port.postMessage(JSON.stringify(request));
+    return this.#receive();
+  }
+
+  stop(): void {
+    this.#alive = false;
+    this.#port.postMessage(null);
+  }
+
+  #receive(): Reply {
+    // Counted in short waits, so that time in which the whole machine was frozen is not held against the helper.
+    for (let waitedMs = 0; waitedMs < LONGEST_ANSWER_MS && this.#alive; ) {
+      const posted = Atomics.load(this.#posted, 0);
+      const line: string | null | undefined = this.#threads.receiveMessageOnPort(this.#port)?.message;
+      if (line === null) break;
+      if (line !== undefined) return JSON.parse(line);
+      if (Atomics.wait(this.#posted, 0, posted, 100) === 'timed-out') waitedMs += 100;
+    }
+    this.stop();
+    return GONE;
+  }
+}

@@ -1,0 +1,107 @@
+import { IdframeError, messageOf } from '../../errors.js';
+import { thisFile } from '../drivers/unbundled.js';
+import { codeOf } from '../sql/driver.js';
+import { type Reply, type Request, startEngine } from './engine.js';
+import { Helper } from './helper.js';
+
+/** How long the helper outlives its last connection, so that a burst of short-lived allocators shares one. */
+const LINGER_MS = 5000;
+
+/** Where SQLite runs: in the helper process, or in this one. */
+export interface Host {
+  readonly alive: boolean;
+  /** Throws the library's error, with its `code`. */
+  call<T>(request: Request): T;
+}
+
+function unwrap<T>(reply: Reply): T {
+  if ('value' in reply) return reply.value as T;
+  throw Object.assign(new Error(reply.error.message), { code: reply.error.code });
+}
+
+function cannotStart(cause: unknown): IdframeError {
+  const message =
+    codeOf(cause) === 'NO_LIBRARY'
+      ? `No SQLite library loads: this Node has no node:sqlite, and better-sqlite3 says "${messageOf(cause)}". Use Node 22.13 or later, or let better-sqlite3 build: "npm install better-sqlite3@12 && npm rebuild better-sqlite3 --ignore-scripts=false", or with pnpm "pnpm approve-builds". Beside a bundle it must be in node_modules.`
+      : `idframe opens SQLite files from a helper process, and could not start it: ${messageOf(cause)}. Allow worker threads and child processes. Or, if no other SQLite library in this process ever opens the file, use sqliteStore({ path, inProcess: true }).`;
+  return new IdframeError('INVALID_ARGUMENT', message, { cause });
+}
+
+/** One helper serves all stores, for as long as any has a connection. */
+class IsolatedHost implements Host {
+  readonly #helper: Helper;
+  readonly #handles = new Set<number>();
+  #lingering: NodeJS.Timeout | undefined;
+
+  constructor(helper: Helper) {
+    this.#helper = helper;
+    process.once('exit', this.#stop);
+    this.#linger();
+  }
+
+  get alive(): boolean {
+    return this.#helper.alive;
+  }
+
+  call<T>(request: Request): T {
+    try {
+      const value = unwrap<T>(this.#helper.ask(request));
+      if ('open' in request) this.#handles.add(value as number);
+      return value;
+    } finally {
+      if ('close' in request) this.#handles.delete(request.close);
+      if (!('run' in request)) this.#linger();
+    }
+  }
+
+  #linger(): void {
+    clearTimeout(this.#lingering);
+    if (this.#handles.size === 0) this.#lingering = setTimeout(this.#stop, LINGER_MS).unref();
+  }
+
+  /** The files are closed first, so that whoever waits for this process finds them at rest. */
+  readonly #stop = (): void => {
+    process.off('exit', this.#stop);
+    for (const handle of this.#handles) this.#helper.ask({ close: handle });
+    this.#helper.stop();
+  };
+}
+
+let isolated: Host | undefined;
+let starting: Promise<Host> | undefined;
+let local: Host | undefined;
+let isSoleUser = false;
+
+/** For idframe's own programs, in which no other copy of SQLite is ever loaded. */
+export function declareSoleSqliteUser(): void {
+  isSoleUser = true;
+}
+
+async function startHelper(): Promise<Host> {
+  const helper = new Helper();
+  unwrap(await helper.started());
+  isolated = new IsolatedHost(helper);
+  return isolated;
+}
+
+function startLocally(): Host {
+  const engine = startEngine(thisFile());
+  return { alive: true, call: (request) => unwrap(engine(request)) };
+}
+
+export async function hostFor(inProcess: boolean): Promise<Host> {
+  try {
+    // On Windows a lock belongs to its handle, so copies of SQLite in one process do see each other's.
+    if (inProcess || isSoleUser || process.platform === 'win32') {
+      local ??= startLocally();
+      return local;
+    }
+    if (isolated?.alive) return isolated;
+    starting ??= startHelper().finally(() => {
+      starting = undefined;
+    });
+    return await starting;
+  } catch (cause) {
+    throw cannotStart(cause);
+  }
+}
