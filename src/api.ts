@@ -19,6 +19,7 @@ export type {
   SequenceState,
 } from './stores/frame-store.js';
 export { type HttpStoreOptions, httpStore } from './stores/http/store.js';
+export { memoryStore } from './stores/memory.js';
 export { type MssqlStoreOptions, mssqlStore } from './stores/mssql/store.js';
 export { type MysqlStoreOptions, mysqlStore } from './stores/mysql/store.js';
 export { type OracleStoreOptions, oracleStore } from './stores/oracle/store.js';

@@ -1,35 +1,14 @@
-import { execFile } from 'node:child_process';
-import {
-  copyFileSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { tempFolder } from '../support/databases.js';
+import { npm, pack } from '../support/packing.js';
 import { launch, ROOT, succeed } from '../support/programs.js';
 import { suiteNeeding } from '../support/requirements.js';
 import { eventually } from '../support/system.js';
 
 const INSTALL_MS = 400_000;
-
-/** As a user's shell would run it. Where SQLite has to be compiled, doing so unoptimised saves a minute. */
-async function npm(cwd: string, ...args: string[]) {
-  const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^npm_/i.test(name) || /registry|nodedir|cafile|proxy/i.test(name),
-  );
-  const env = { ...Object.fromEntries(inherited), CFLAGS: '-O0', CXXFLAGS: '-O0' };
-  return (await promisify(execFile)('npm', [...args, '--prefer-offline'], { cwd, env })).stdout;
-}
 
 function emptyProject(cwd: string) {
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, allowScripts: { 'better-sqlite3': true } }));
@@ -46,16 +25,7 @@ suiteNeeding('git', noGit, 'the packed tarball, installed in an empty folder', (
   const node = (...args: string[]) => succeed(process.execPath, args, { cwd });
 
   beforeAll(async () => {
-    // Packed from a copy, because packing builds, and other tests are running dist/.
-    const copy = join(cwd, 'copy');
-    mkdirSync(copy);
-    const { stdout } = await promisify(execFile)('git', ['ls-files', '-co', '--exclude-standard'], { cwd: ROOT });
-    for (const file of stdout.split('\n').filter((name) => name && existsSync(join(ROOT, name))))
-      cpSync(join(ROOT, file), join(copy, file));
-    symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
-    const tarball = (await npm(copy, 'pack', '--silent', '--pack-destination', cwd)).trim().split('\n').at(-1);
-    rmSync(copy, { recursive: true });
-    await npm(emptyProject(cwd), 'install', `./${tarball}`);
+    await npm(emptyProject(cwd), 'install', await pack(cwd));
   }, INSTALL_MS);
   afterAll(() => rmSync(cwd, { recursive: true, force: true }));
 
