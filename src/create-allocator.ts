@@ -41,6 +41,7 @@ export function createAllocator(options: AllocatorOptions): Allocator {
     create: checkBoolean('create', create ?? !store.isForeign),
     maxWaiters: checkInteger('maxWaiters', maxWaiters ?? DEFAULT_MAX_WAITERS, 1, 10_000_000),
     onError,
+    openStore: createStore,
   });
 }
 

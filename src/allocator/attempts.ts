@@ -5,6 +5,7 @@ export type Operation<T> = (attempt: Attempt) => Promise<T>;
 
 const FIRST_BACKOFF_MS = 10;
 const LONGEST_BACKOFF_MS = 1000;
+const USUAL_SILENCE = 'Check that it is running and reachable, and not held up by a lock or a synchronous standby.';
 
 /** Doubles with each failure. Half of it is random, so that clients which failed together do not return together. */
 export function backoffMs(failures: number): number {
@@ -29,6 +30,7 @@ function asIdframeError(error: unknown): IdframeError {
 
 class RunningAttempt implements Attempt {
   readonly timeoutMs: number;
+  suspected: string | undefined;
   /** Undefined once abandoned. */
   #listeners: (() => void)[] | undefined = [];
 
@@ -39,6 +41,10 @@ class RunningAttempt implements Attempt {
   onAbandon(listener: () => void): void {
     if (this.#listeners) this.#listeners.push(listener);
     else listener();
+  }
+
+  suspect(cause: string | undefined): void {
+    this.suspected = cause;
   }
 
   abandon(): void {
@@ -68,11 +74,8 @@ export class Attempts {
    */
   once<T>(operation: Operation<T>, isFirstTry: boolean): Promise<T> {
     const timeoutMs = isFirstTry ? Math.ceil(this.timeoutMs / 2) : this.timeoutMs;
-    const silence = (): IdframeError =>
-      new IdframeError(
-        'UNAVAILABLE',
-        `The store did not answer in ${timeoutMs} ms. Check that it is running and reachable, and not held up by a lock or a synchronous standby.`,
-      );
+    const silence = (cause = USUAL_SILENCE): IdframeError =>
+      new IdframeError('UNAVAILABLE', `The store did not answer in ${timeoutMs} ms. ${cause}`);
     return this.#bounded(timeoutMs, silence, operation);
   }
 
@@ -106,7 +109,7 @@ export class Attempts {
     for (const stop of this.#stoppers) stop(closed());
   }
 
-  #bounded<T>(timeoutMs: number, expired: () => IdframeError, operation: Operation<T>): Promise<T> {
+  #bounded<T>(timeoutMs: number, expired: (suspected?: string) => IdframeError, operation: Operation<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.#closed) throw closed();
       const attempt = new RunningAttempt(timeoutMs);
@@ -123,7 +126,7 @@ export class Attempts {
         finish();
         reject(asIdframeError(error));
       };
-      const timer = setTimeout(() => stop(expired()), timeoutMs);
+      const timer = setTimeout(() => stop(expired(attempt.suspected)), timeoutMs);
       this.#stoppers.add(stop);
       try {
         operation(attempt).then((value) => {

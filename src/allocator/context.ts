@@ -6,6 +6,8 @@ import type { Attempts } from './attempts.js';
 export interface Context {
   readonly store: FrameStore;
   readonly attempts: Attempts;
+  /** Opens another database, whose tables `sync` is to read. */
+  readonly openStore?: (url: string) => FrameStore;
   readonly create: boolean;
   readonly maxWaiters: number;
   readonly onError: ((error: IdframeError, sequence: string) => void) | undefined;

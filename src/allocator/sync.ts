@@ -8,6 +8,8 @@ import { checkKeyColumns } from './options.js';
 export interface SyncOptions {
   /** The columns that hold this sequence's IDs, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
   from: string | readonly string[];
+  /** The database that holds those columns, where it is not the counters' own. */
+  fromUrl?: string;
   /** IDs to skip above the largest key, for those that were issued but are in no table. Default 0. */
   margin?: IdInput;
   dryRun?: boolean;
@@ -26,8 +28,26 @@ export interface SyncResult {
 
 export function measureKeyColumn({ store, attempts }: Context, source: string): Promise<KeyColumn> {
   const keyColumn = store.keyColumn?.bind(store);
-  if (!keyColumn) throw invalid('This store cannot read tables. Give the URL of the database itself.');
+  if (!keyColumn)
+    throw invalid(
+      'This store cannot read tables. Give the URL of the database itself; sync takes it as fromUrl (--from-url).',
+    );
   return attempts.run(`read the largest key of ${show(source)}`, (attempt) => keyColumn(source, attempt));
+}
+
+async function largestKeyIn(context: Context, sources: string[], url: string | undefined): Promise<bigint | undefined> {
+  const other = url === undefined ? undefined : context.openStore?.(url);
+  if (url !== undefined && !other) throw invalid("fromUrl needs the createAllocator() that 'idframe' itself exports.");
+  try {
+    let largestKey: bigint | undefined;
+    for (const source of sources) {
+      const { largest } = await measureKeyColumn({ ...context, store: other ?? context.store }, source);
+      if (largest !== undefined) largestKey = greater(largest, largestKey);
+    }
+    return largestKey;
+  } finally {
+    await other?.close();
+  }
 }
 
 export async function sync(
@@ -36,16 +56,12 @@ export async function sync(
   options: SyncOptions,
   advanceTo: (id: bigint) => Promise<void>,
 ): Promise<SyncResult> {
-  checkKeys('sync()', options, ['from', 'margin', 'dryRun']);
+  checkKeys('sync()', options, ['from', 'fromUrl', 'margin', 'dryRun']);
   const sources = checkKeyColumns('The option from of sync()', options.from);
   const margin = checkId('margin', options.margin ?? 0);
   const dryRun = checkBoolean('dryRun', options.dryRun ?? false);
 
-  let largestKey: bigint | undefined;
-  for (const source of sources) {
-    const { largest } = await measureKeyColumn(context, source);
-    if (largest !== undefined) largestKey = greater(largest, largestKey);
-  }
+  const largestKey = await largestKeyIn(context, sources, options.fromUrl);
   const state: SequenceState | undefined = await context.attempts.run(`read sequence ${show(name)}`, (attempt) =>
     context.store.read(name, attempt),
   );

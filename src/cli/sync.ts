@@ -8,6 +8,7 @@ import { id, repeated } from './parse.js';
 
 interface Flags extends ConnectionFlags {
   from: string[];
+  fromUrl?: string;
   margin?: bigint;
   dryRun?: boolean;
   json?: boolean;
@@ -27,12 +28,15 @@ export function addSync(program: Command): void {
     .description('raise a counter above the largest key in use, after an import or a restore')
     .argument('<name>', 'the sequence; made if it is missing')
     .requiredOption('--from <table.column>', 'a column that holds its IDs; repeat for several', repeated)
+    .option('--from-url <url>', "the database that holds those columns (default: IDFRAME_FROM_URL, else the counters')")
     .option('--margin <n>', 'IDs to skip above the largest key (default: 0)', id)
     .option('--dry-run', 'only say what would change')
     .option('--json', 'print JSON');
   withConnectionFlags(command).action(async (name: string, flags: Flags) => {
-    const { from, margin, dryRun = false } = flags;
-    const result = await withAllocator(allocatorOptions(flags), (ids) => ids.sync(name, { from, margin, dryRun }));
+    const { from, fromUrl = process.env.IDFRAME_FROM_URL, margin, dryRun = false } = flags;
+    const result = await withAllocator(allocatorOptions(flags), (ids) =>
+      ids.sync(name, { from, fromUrl, margin, dryRun }),
+    );
     if (flags.json) printJson({ ...result, dryRun });
     else print(describe(result, dryRun));
     if (result.raised && !dryRun) note(OLD_FRAMES);

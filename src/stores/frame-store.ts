@@ -44,6 +44,8 @@ export interface Attempt {
   readonly timeoutMs: number;
   /** Calls `listener` if the caller stops waiting. Free the connection then; the result will be ignored. */
   onAbandon(listener: () => void): void;
+  /** Names the likeliest cause, with its cure, for the error in case the attempt runs out of time. */
+  suspect?(cause: string | undefined): void;
 }
 
 /** One thing that `idframe doctor` found. */

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { ALL, onEach } from '../support/databases.js';
+import { ALL, onEach, tempFolder } from '../support/databases.js';
 import { failureOf } from '../support/ids.js';
 import { idframeJson } from '../support/programs.js';
 
@@ -39,6 +39,15 @@ onEach(ALL, 'syncFrom', (sandbox) => {
     expect(ids.sequence('s', { syncFrom: ['no_such.id'] })).toBe(ids.sequence('s'));
     expect(() => ids.sequence('s', { syncFrom: 'other.id' })).toThrow(/already open with syncFrom/);
     expect(() => ids.sequence('t', { syncFrom: [] })).toThrow(/needs the key columns/);
+  });
+});
+
+onEach(ALL, 'sync', (sandbox) => {
+  it("reads the keys from another database than the counters'", async () => {
+    const db = await sandbox();
+    const args = ['sync', 's', '--from', await tableWith(db, 41), '--url', `sqlite:${tempFolder()}/ids.db`];
+    expect(await idframeJson([...args, '--from-url', db.url])).toMatchObject({ after: '42', raised: true });
+    expect(await db.counter('s')).toBeUndefined();
   });
 });
 

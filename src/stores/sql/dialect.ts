@@ -109,6 +109,8 @@ export interface Dialect {
   readonly readOnlyQuery: Sql;
   /** A `danger` among these refuses the database. */
   durability(select: Select, table: QualifiedName): Promise<Finding[]>;
+  /** The answers of `readOnlyQuery` and `durability`, where one query can give both. */
+  safety?(select: Select, table: QualifiedName): Promise<{ readOnly: boolean; durability: Finding[] }>;
   replication(select: Select): Promise<Finding[]>;
   /** Undefined where the account cannot tell. */
   hasRight(select: Select, right: Right, subject: Subject): Promise<boolean | undefined>;
