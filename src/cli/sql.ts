@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
-import { invalid } from '../errors.js';
-import { DIALECTS, scriptsFor } from '../stores/dialects.js';
-import type { DialectName, Scripts } from '../stores/sql/dialect.js';
-import { print } from './output.js';
+import { invalid, messageOf } from '../errors.js';
+import { seriesScripts } from '../series/scripts.js';
+import { DIALECTS, scriptsFor, tableForScripts } from '../stores/dialects.js';
+import type { Dialect, DialectName } from '../stores/sql/dialect.js';
+import { note, print } from './output.js';
 import { oneOf } from './parse.js';
 
 const ALIASES: Record<string, DialectName> = {
@@ -14,17 +15,33 @@ const ALIASES: Record<string, DialectName> = {
 };
 const NAMES = Object.keys(DIALECTS) as DialectName[];
 
+const PARTS = ['table', 'routine', 'grants', 'series', 'series-grants'] as const;
+type Part = (typeof PARTS)[number];
+
+/** In the order in which they are run. */
+export function allScripts(dialect: Dialect, table?: string, only?: Part): Partial<Record<Part, string>> {
+  const scripts = scriptsFor(dialect, table);
+  try {
+    return { ...scripts, ...seriesScripts(dialect, tableForScripts(dialect, table)) };
+  } catch (error) {
+    // A name may be short enough for sequences, and too long for the tables that are named after it.
+    if (only?.startsWith('series')) throw error;
+    if (!only) note(`The tables of series are left out. ${messageOf(error)}`);
+    return scripts;
+  }
+}
+
 export function addSql(program: Command): void {
   program
     .command('sql')
-    .description("print the table, the stored routine and the grants, for the database's own client")
+    .description("print the tables, the stored routine and the grants, for the database's own client")
     .argument('<dialect>', NAMES.join(', '), (text) => ALIASES[text.trim().toLowerCase()] ?? oneOf(NAMES)(text))
     .option('--table <name>', 'the table of counters, with or without a schema')
-    .option('--only <script>', 'table, routine or grants', oneOf(['table', 'routine', 'grants']))
-    .action((dialect: DialectName, { table, only }: { table?: string; only?: keyof Scripts }) => {
-      const scripts = scriptsFor(DIALECTS[dialect], table);
+    .option('--only <script>', PARTS.join(', '), oneOf(PARTS))
+    .action((dialect: DialectName, { table, only }: { table?: string; only?: Part }) => {
+      const scripts = allScripts(DIALECTS[dialect], table, only);
       const text = only ? scripts[only] : Object.values(scripts).join('\n\n');
-      if (text === undefined) throw invalid(`${DIALECTS[dialect].title} has no ${only} script, only the table.`);
+      if (text === undefined) throw invalid(`${DIALECTS[dialect].title} has no ${only} script, only the tables.`);
       print(text);
     });
 }

@@ -1,12 +1,13 @@
 import { describe, expect, it } from 'vitest';
+import { allScripts } from '../../src/cli/sql.js';
 import { DIALECTS, scriptsFor } from '../../src/stores/dialects.js';
 import { compose } from '../support/containers.js';
 import { idframe } from '../support/programs.js';
 
-const ORDER = { table: 1, routine: 2, grants: 3 };
+const ORDER = { table: 1, routine: 2, grants: 3, series: 4, 'series-grants': 5 };
 
 describe.each(Object.keys(DIALECTS))('sql/%s', (name) => {
-  const scripts = scriptsFor(DIALECTS[name]);
+  const scripts = allScripts(DIALECTS[name]);
 
   // The source writes these files: run "npm run sql" after changing it.
   it.each(Object.keys(scripts))('holds the %s that the source defines', (part) =>

@@ -1,0 +1,15 @@
+IF OBJECT_ID(N'[idframe_series_counters]', N'U') IS NULL
+CREATE TABLE [idframe_series_counters] (
+  [name] NVARCHAR(400) COLLATE Latin1_General_100_BIN2 NOT NULL PRIMARY KEY,
+  next_value BIGINT NOT NULL,
+  frame_size INT NOT NULL DEFAULT 50 CHECK (frame_size > 0),
+  max_value BIGINT NULL
+);
+GO
+IF OBJECT_ID(N'[idframe_series]', N'U') IS NULL
+CREATE TABLE [idframe_series] (
+  name NVARCHAR(400) COLLATE Latin1_General_100_BIN2 NOT NULL PRIMARY KEY,
+  revision INT NOT NULL,
+  definitions NVARCHAR(4000) NOT NULL
+);
+GO

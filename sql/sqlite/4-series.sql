@@ -1,0 +1,11 @@
+CREATE TABLE IF NOT EXISTS "idframe_series_counters" (
+  name TEXT NOT NULL PRIMARY KEY,
+  next_value INTEGER NOT NULL,
+  frame_size INTEGER NOT NULL DEFAULT 50 CHECK (frame_size > 0),
+  max_value INTEGER
+) STRICT, WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS "idframe_series" (
+  name TEXT NOT NULL PRIMARY KEY,
+  revision INTEGER NOT NULL,
+  definitions TEXT NOT NULL
+) STRICT, WITHOUT ROWID;

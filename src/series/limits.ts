@@ -1,0 +1,11 @@
+/** A counter's row is named after its series, period and scope, and together they must fit 200 characters. */
+export const MAX_SERIES_NAME = 80;
+export const MAX_SCOPE = 100;
+export const MAX_FORMAT = 100;
+export const MAX_WIDTH = 20;
+export const MAX_SERIES_TAKE = 10_000;
+/** The column that holds a series' definitions, the earlier ones included. */
+export const MAX_DEFINITIONS_BYTES = 4000;
+/** How many counters of one series a process keeps in memory. */
+export const MAX_OPEN_COUNTERS = 10_000;
+export const MAX_EXAMPLES = 100;
