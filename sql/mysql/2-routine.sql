@@ -14,7 +14,7 @@ BEGIN
   IF size NOT BETWEEN 1 AND 1000000000 THEN
     SIGNAL SQLSTATE '22023' SET MESSAGE_TEXT = 'idframe: INVALID_ARGUMENT: The size must be from 1 to 1000000000, or NULL for the frame_size of the row.';
   END IF;
-  IF CAST(@@global.read_only AS CHAR) NOT IN ('0', 'OFF') THEN
+  IF CAST(@@global.read_only AS CHAR) NOT IN ('0', 'OFF') OR CAST(@@innodb_read_only AS CHAR) NOT IN ('0', 'OFF') THEN
     SIGNAL SQLSTATE '25006' SET MYSQL_ERRNO = 1290, MESSAGE_TEXT = 'The server runs with read_only';
   END IF;
   BEGIN

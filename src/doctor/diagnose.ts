@@ -33,6 +33,11 @@ export async function diagnose(
     return [...findings, danger('connection', error)];
   }
 
+  // A refusal that no finding above accounts for.
+  if (!findings.some(({ level }) => level === 'danger')) {
+    await ids.check().catch((error: unknown) => findings.push(danger('connection', error)));
+  }
+
   let states: SequenceState[];
   try {
     states = await listAll(ids);

@@ -98,7 +98,37 @@ describe('strings as people paste them', () => {
     ['jdbc:sqlite:100%.db', '100%.db'],
     ['file:./my%20ids.db', './my ids.db'],
     ['Data Source=ids.db', 'ids.db'],
+    ['./my.db', './my.db'],
+    ['ids.sqlite3', 'ids.sqlite3'],
+    ['/var/lib/me@work/ids.db', '/var/lib/me@work/ids.db'],
+    ['C:\\data\\ids.db', 'C:\\data\\ids.db'],
+    ['DATABASE_URL="file:./dev.db"', './dev.db'],
   ])('%s', (text, path) => expect(parseTarget(text)).toEqual({ dialect: 'sqlite', path }));
+
+  it.each([
+    ['postgres://app:pw@a:1,[::1]:2,c/shop?target_session_attrs=read-write', 'a:1 ::1:2 c:5432'],
+    ['postgres://app:pw@a,b:2/shop', 'a:5432 b:2'],
+    ['postgres:///shop?host=a,b&port=1,2', 'a:1 b:2'],
+    ['host=a,b port=7 dbname=shop target_session_attrs=primary', 'a:7 b:7'],
+    ['jdbc:postgresql://a:1,b:2/shop?targetServerType=primary&loadBalanceHosts=true', 'a:1 b:2'],
+    ['Host=a:1,b;Database=shop;Target Session Attributes=primary', 'a:1 b:5432'],
+    ['jdbc:mysql://a:1,b/shop', 'a:1 b:3306'],
+    ['jdbc:mariadb:sequential://a,b/shop', 'a:3306 b:3306'],
+  ])('%s', (text, places) => {
+    const { hosts } = parseTarget(text).origin;
+    expect(hosts.map(({ host, port }) => `${host}:${port}`).join(' ')).toBe(places);
+  });
+
+  it.each([
+    ['Server=db;Database=shop;Uid=app;Pwd=pw', 'mysql'],
+    ['Server=db;Database=shop;User=app;Password=pw;AllowUserVariables=true', 'mysql'],
+    ['Server=db;Database=shop;User Id=app;Password=pw;SslMode=Preferred', 'mysql'],
+    ['Server=db;Port=5432;User Id=app;Password=pw', 'postgres'],
+    ['Server=db;Database=shop;User Id=app;Password=pw', 'mssql'],
+    ['Server=db\\EXPRESS;Database=shop;Uid=app;Pwd=pw', 'mssql'],
+    ['Server=db;Database=shop;Uid=app;Pwd=pw;Encrypt=yes', 'mssql'],
+    ['Driver={SQL Server};Server=db;Database=shop;Uid=app;Pwd=pw', 'mssql'],
+  ])('%s', (text, dialect) => expect(parseTarget(text).dialect).toBe(dialect));
 
   it('reads any password back, encoded or quoted', () => {
     const property = fc.property(fc.string({ minLength: 1, unit: 'grapheme' }), (password) => {
@@ -141,14 +171,20 @@ describe('what is ambiguous or unsupported', () => {
     ['mongodb://app:s3cret@db/shop', /"mongodb" is not supported/],
     ['postgres://app:s3cret@db:port/shop', /host, the port/],
     ['postgres://app:s3cret@db:99999/shop', /1 to 65535/],
-    ['postgres://app:s3cret@a:5432,b:5432/shop', /several hosts/],
+    ['mssql://app:s3cret@a,b/shop', /several hosts.*listener/],
+    ['oracle://app:s3cret@a,b/pdb', /several hosts.*DESCRIPTION/],
+    ['postgres://app:s3cret@a,,b/shop', /empty entry/],
+    ['host=a,b,c port=1,2 password=s3cret', /2 ports for 3/],
+    [`postgres://${'a,'.repeat(16)}a/shop`, /more than 16 hosts/],
+    ['postgres://app:s3cret@db/shop?sslmode=disable&sslnegotiation=direct', /"sslmode" forbids/],
+    ['mysql://app:s3cret@db/shop?enabledTLSProtocols=TLSv1', /TLSv1.2 or TLSv1.3/],
+    ['app:s3cret@db:5432/shop.db', /must start with postgres:/],
     ['postgres://app:s3cret@db/shop?sslmod=require', /"sslmod" is not supported/],
     ['postgres://app:s3cret@db/shop?sslmode=always', /"sslmode" must be one of/],
     ['postgres://app:s3cret@db/shop?sslrootcert=missing.pem', /"missing.pem".*cannot be read/],
     ['postgres://app:s3cret@db/shop?user=other', /"user" twice/],
     ['postgres://app:s3cret@db/shop?target_session_attrs=standby', /target_session_attrs/],
     ['jdbc:postgresql://db/shop?password=a&s3cret=b', /next to the password/],
-    ['jdbc:mysql:loadbalance://a,b/shop', /"mysql:loadbalance"/],
     ['jdbc:oracle:oci:app/s3cret@db', /"oracle:oci"/],
     ['jdbc:oracle:thin:@db:1521/pdb', /no user or no password/],
     ['oracle://app:s3cret@db', /needs either a service/],
@@ -158,7 +194,7 @@ describe('what is ambiguous or unsupported', () => {
     ['Server=db;Password=a;s3cret', /Quote a value/],
     ['Server=db;Password=s3cret;ApplicationIntent=ReadOnly', /ApplicationIntent/],
     ['Server=np:db;Password=s3cret', /"np:"/],
-    ['Server=db;Port=5432;User Id=app;Password=s3cret', /MySQL's or PostgreSQL's/],
+    ['Server=db;Port=7000;User Id=app;Password=s3cret', /MySQL's or PostgreSQL's/],
     ['sqlite:ids.db?mode=memory', /"mode"/],
     [['postgres://a/x', 'postgres://b/x'], /replicas of the idframe service/],
   ])('%s', async (text, cause) => {

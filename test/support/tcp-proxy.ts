@@ -9,7 +9,19 @@ interface Link {
   intercept?: () => void;
 }
 
-/** Stands between a client and one of our own servers, on loopback, and misbehaves to order. */
+const POSTGRES_TLS_REQUEST = Buffer.from('0000000804d2162f', 'hex');
+
+/** Clears the flag with which a MySQL server's greeting offers TLS. Other bytes are left as they are. */
+function hideTlsOffer(bytes: Buffer): void {
+  const isGreeting = bytes.length > 40 && bytes.readUInt32LE(0) === bytes.length - 4 && bytes[4] === 10;
+  const flags = bytes.indexOf(0, 5) + 14;
+  if (isGreeting) bytes.writeUInt16LE(bytes.readUInt16LE(flags) & ~0x800, flags);
+}
+
+/**
+ * Stands between a client and one of our own servers, on loopback, and misbehaves to order. Through it
+ * PostgreSQL and MySQL seem to have no TLS, so that it can read what passes.
+ */
 export class TcpProxy {
   /** Each is a burst from a client that follows an answer, or opens a connection. */
   roundTrips = 0;
@@ -18,6 +30,8 @@ export class TcpProxy {
   /** Added to each round trip. */
   delayMs = 0;
   refusing = false;
+  /** New connections are accepted, and carry nothing. */
+  deaf = false;
   targetPort: number;
   readonly #links = new Set<Link>();
   readonly #listener = createServer((client) => this.#accept(client));
@@ -80,13 +94,18 @@ export class TcpProxy {
       return;
     }
     const server = connect({ port: this.targetPort, host: '127.0.0.1', noDelay: true });
-    const link: Link = { client: client.setNoDelay(), server, silent: false };
+    const link: Link = { client: client.setNoDelay(), server, silent: this.deaf };
     this.#links.add(link);
     let answered = true;
     client.on('data', (bytes) => {
       if (link.silent) return;
       if (answered) this.roundTrips++;
       answered = false;
+      if (bytes.equals(POSTGRES_TLS_REQUEST)) {
+        answered = true;
+        setTimeout(() => client.write('N'), this.delayMs);
+        return;
+      }
       if (this.#trap?.pattern.test(bytes.toString('latin1'))) {
         this.#trap.spring(link);
         this.#trap = undefined;
@@ -94,7 +113,7 @@ export class TcpProxy {
       if (this.delayMs > 0) setTimeout(() => server.write(bytes), this.delayMs);
       else server.write(bytes);
     });
-    server.on('data', (bytes) => {
+    server.once('data', hideTlsOffer).on('data', (bytes) => {
       answered = true;
       link.intercept?.();
       if (!link.silent) client.write(bytes);

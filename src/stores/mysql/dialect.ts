@@ -11,10 +11,10 @@ const FAULTS: Partial<Record<Fault, number[]>> = {
   'missing-table': [1146],
   'missing-routine': [1305],
   'missing-database': [1049, 1046],
-  'read-only': [1290, 1792, 1836],
+  'read-only': [1036, 1290, 1792, 1836, 1874],
   denied: [1142, 1143, 1227, 1370],
   login: [1044, 1045, 1130, 1251, 1698, 1862, 3118, 3159, 4151],
-  rejected: [1364, 1366, 1267],
+  rejected: [1364, 1366, 1267, 1442, 1449, 1644, 3819],
   lost: [1203, 1226],
 };
 

@@ -19,21 +19,30 @@ async function variables(select: Select, names: string[]): Promise<Record<string
 }
 
 export async function durability(select: Select, table: QualifiedName): Promise<Finding[]> {
-  const settings = await variables(select, ['innodb_flush_log_at_trx_commit', 'log_bin', 'sync_binlog', 'wsrep_on']);
+  const settings = await variables(select, [
+    'innodb_flush_log_at_trx_commit',
+    'log_bin',
+    'sync_binlog',
+    'wsrep_on',
+    'version',
+  ]);
   const [[engine, transactional] = []] = await select(sql`
     SELECT t.engine, e.transactions FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
     WHERE t.table_schema = ${schemaOf(table)} AND t.table_name = ${table.name}`);
   const flush = settings.innodb_flush_log_at_trx_commit;
+  // TiDB commits through Raft, and has these settings only for show.
+  const usesInnodb = !settings.version?.includes('TiDB');
+  const isNdb = /^ndb/i.test(engine ?? '');
   return durabilityFindings([
     {
       setting: 'innodb_flush_log_at_trx_commit',
-      present: judge(flush, (value) => value === '0' || value === '2'),
+      present: usesInnodb && judge(flush, (value) => value === '0' || value === '2'),
       message: `innodb_flush_log_at_trx_commit is ${flush}, so the log is flushed only about once a second.`,
       cure: 'Set it to 1.',
     },
     {
       setting: 'sync_binlog',
-      present: settings.log_bin === 'ON' && judge(settings.sync_binlog, (value) => value !== '1'),
+      present: usesInnodb && settings.log_bin === 'ON' && judge(settings.sync_binlog, (value) => value !== '1'),
       message: `sync_binlog is ${settings.sync_binlog}, and recovery rolls back what the binary log lacks.`,
       cure: 'Set it to 1.',
     },
@@ -45,11 +54,17 @@ export async function durability(select: Select, table: QualifiedName): Promise<
     },
     {
       setting: "the table's engine",
-      present: judge(transactional, (value) => value !== 'YES'),
-      message: `The table ${table.quoted} uses the engine ${engine}, which has no transactions.`,
+      present: isNdb || judge(transactional, (value) => value !== 'YES'),
+      message: `The table ${table.quoted} uses the engine ${engine}, which ${isNdb ? 'acknowledges a commit before it is on disk' : 'has no transactions'}.`,
       cure: `Run ALTER TABLE ${table.quoted} ENGINE = InnoDB.`,
     },
   ]);
+}
+
+/** Several proxies may lead to one server, and every node of TiDB takes writes. */
+export async function identify(select: Select): Promise<string> {
+  const { version, ...server } = await variables(select, ['version', 'hostname', 'port', 'server_id', 'server_uuid']);
+  return version?.includes('TiDB') ? 'TiDB' : JSON.stringify(server);
 }
 
 export async function replication(select: Select): Promise<Finding[]> {

@@ -2,8 +2,13 @@ import { LAST_BIGINT_ID, MAX_FRAME_SIZE } from '../../limits.js';
 import type { QualifiedName, Scripts } from '../sql/dialect.js';
 import { REFUSALS, ROLES_NOTE } from '../sql/script-text.js';
 
-/** read_only does not stop an administrator, whose frames on a replica would repeat the primary's. */
-export const IS_READ_ONLY = "CAST(@@global.read_only AS CHAR) NOT IN ('0', 'OFF')";
+/**
+ * read_only does not stop an administrator, whose frames on a replica would repeat the primary's.
+ * An Aurora reader sets only innodb_read_only.
+ */
+export const IS_READ_ONLY = ['@@global.read_only', '@@innodb_read_only']
+  .map((setting) => `CAST(${setting} AS CHAR) NOT IN ('0', 'OFF')`)
+  .join(' OR ');
 
 export function createTable(table: string): string {
   return `CREATE TABLE IF NOT EXISTS ${table} (

@@ -10,12 +10,14 @@ import { mysql } from './dialect.js';
 import { IS_READ_ONLY } from './scripts.js';
 
 const IN_TRANSACTION = 1;
-const COMMIT = raw('COMMIT AND NO CHAIN NO RELEASE');
 
-/** A lax sql_mode would clamp an overflow and return the same frame again. */
+/**
+ * A lax sql_mode would clamp an overflow and return the same frame again. completion_type stands in for
+ * COMMIT AND NO CHAIN NO RELEASE, which Vitess does not parse.
+ */
 const SETUP = raw(`SET NAMES utf8mb4;
   SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', autocommit = 1, sql_safe_updates = 0,
-    innodb_lock_wait_timeout = ${LOCK_WAIT_SECONDS}, lock_wait_timeout = ${LOCK_WAIT_SECONDS};
+    completion_type = 'NO_CHAIN', innodb_lock_wait_timeout = ${LOCK_WAIT_SECONDS}, lock_wait_timeout = ${LOCK_WAIT_SECONDS};
   SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ`);
 
 /** Integer literals are exact where binds would be added as floats, and hex needs no escaping in any sql_mode. */
@@ -65,7 +67,7 @@ export class MysqlSession implements Session {
         SELECT ${raw(IS_READ_ONLY)}, ${columns} ${from};
         UPDATE ${raw(table)} SET ${assignment} WHERE ${key} AND ${guard};
         SELECT ${columns} ${from};
-        ${COMMIT}`,
+        COMMIT`,
     );
     const [readOnly, old] = textRow(before[0] ?? []);
     if (readOnly === '1') throw new SqlError(mysql.title, 'read-only', 'read_only is set');

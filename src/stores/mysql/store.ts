@@ -11,9 +11,12 @@ import {
   resolveOptions,
   withOptions,
 } from '../sql/driver.js';
+import { primaryOf } from '../sql/primary.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
-import type { Origin } from '../url/target.js';
+import type { Host, Origin } from '../url/target.js';
 import { mysql } from './dialect.js';
+import { carryOnWithoutTls, explainRefusal } from './handshake.js';
+import { identify } from './health.js';
 import { MysqlSession } from './session.js';
 
 export interface MysqlStoreOptions extends SqlStoreOptions {
@@ -38,22 +41,25 @@ const REQUIRED: ConnectionOptions = {
 
 export function mysqlStore(options: MysqlStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('mysqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
+  const { hosts, label = mysql.title } = origin;
 
-  async function connect(attempt: Attempt, overrides: object): Promise<Session> {
+  async function open(attempt: Attempt, overrides: { ssl?: object | false }): Promise<Session> {
     const driver = await loadDriver('mysql');
-    const config = withOptions(await resolveOptions<ConnectionOptions>(options.connection), {
-      ...REQUIRED,
-      ...overrides,
-    });
-    const session = new MysqlSession(driver.createConnection(config));
-    return opened(session, session.prepare(), attempt);
+    const given = await resolveOptions<ConnectionOptions>(options.connection);
+    const connection = driver.createConnection(withOptions(given, { ...REQUIRED, ...(overrides as object) }));
+    if (overrides.ssl) carryOnWithoutTls(connection);
+    const session = new MysqlSession(connection);
+    const prepared = session.prepare().catch((error) => Promise.reject(explainRefusal(connection, label, error)));
+    return opened(session, prepared, attempt);
   }
 
+  const connect = (attempt: Attempt, host?: Host): Promise<Session> =>
+    connectPreferringTls(origin, (overrides) => open(attempt, { ...host, ...overrides }));
   const connector = {
     dialect: mysql,
-    label: origin.label ?? mysql.title,
+    label,
     idleMs: IDLE_MS,
-    connect: (attempt: Attempt) => connectPreferringTls(origin, (overrides) => connect(attempt, overrides)),
+    connect: hosts ? primaryOf({ dialect: mysql, label, hosts, connect, identify }) : connect,
   };
   return new SqlStore(connector, options);
 }

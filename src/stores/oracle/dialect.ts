@@ -30,11 +30,14 @@ const FAULTS: Partial<Record<Fault, string[]>> = {
   ],
 };
 
+/** A block that does not compile, a constraint, a broken trigger, or an error that a trigger raised. */
+const REJECTED = /^ORA-(06550|0229[012]|0409[18]|20\d{3})$/;
+
 /** A fault in a PL/SQL block comes as ORA-06550, with its cause further down the message. */
 function classify(error: unknown): Fault {
   const codes = messageOf(error).match(/\b(?:ORA|PLS|NJS)-\d+/g) ?? [];
   const known = codes.map((code) => faultOf(FAULTS, code)).find((fault) => fault !== undefined);
-  return known ?? (codes[0] === 'ORA-06550' ? 'rejected' : 'lost');
+  return known ?? (REJECTED.test(codes[0] ?? '') ? 'rejected' : 'lost');
 }
 
 export const oracle: Dialect = {

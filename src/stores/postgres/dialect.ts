@@ -3,7 +3,7 @@ import { codeOf } from '../sql/driver.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
-import { durability, hasRight, replication } from './health.js';
+import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
 import { createTable, scripts } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
@@ -17,15 +17,19 @@ const FAULTS: Partial<Record<Fault, string[]>> = {
   login: ['28000', '28P01'],
 };
 
+/** The classes that a new connection or a moment's wait may cure. A trigger can raise any other code. */
+const PASSING = /^(08|25|26|28|40|53|55|57|58|72|F0|HV|XX)/;
+
 function classify(error: unknown): Fault {
   const code = String(codeOf(error));
   const message = error instanceof Error ? error.message : '';
   if (code === '42883' && /procedure/.test(message)) return 'missing-routine';
   // PgBouncer gives one code to all of its refusals, and pg none to a missing password.
-  if (/^SASL|authentication failed|no such user/.test(message)) return 'login';
+  if (/^SASL|authentication failed|no such user|Tenant or user not found/.test(message)) return 'login';
   if (/^no such database/.test(message)) return 'missing-database';
   if (/^unsupported startup parameter/.test(message)) return 'rejected';
-  return faultOf(FAULTS, code) ?? (/^(0A|22|23|42|P0)...$/.test(code) ? 'rejected' : 'lost');
+  const isServers = typeof (error as { severity?: unknown } | undefined)?.severity === 'string' && code.length === 5;
+  return faultOf(FAULTS, code) ?? (isServers && !PASSING.test(code) ? 'rejected' : 'lost');
 }
 
 export const postgres: Dialect = {
@@ -48,8 +52,9 @@ export const postgres: Dialect = {
     JOIN pg_type y ON y.oid = a.atttypid
     WHERE t.relkind IN ('r', 'p', 'v', 'm', 'f')
       AND ${schema === undefined ? raw('pg_table_is_visible(t.oid)') : sql`n.nspname = ${schema}`}`,
-  readOnlyQuery: raw("SELECT (current_setting('transaction_read_only') = 'on')::int"),
-  durability,
+  readOnlyQuery: sql`SELECT ${IS_READ_ONLY}`,
+  safety,
+  durability: async (select, table) => (await safety(select, table)).durability,
   replication,
   hasRight,
 };

@@ -1,7 +1,8 @@
 import type { Finding } from '../frame-store.js';
 import type { QualifiedName, Right, Select, Subject } from '../sql/dialect.js';
-import { durabilityFindings, judge, replicationFinding, SYNC_AFTER_FAILOVER } from '../sql/findings.js';
+import { durabilityFindings, type Hazard, judge, replicationFinding, SYNC_AFTER_FAILOVER } from '../sql/findings.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
+import { OWN_STORAGE } from './providers.js';
 
 /** `to_regclass` would throw for a schema that the account may not use; the catalog itself is open to all. */
 function isTable({ schema, name }: QualifiedName): Sql {
@@ -12,13 +13,31 @@ function isTable({ schema, name }: QualifiedName): Sql {
   return sql`c.relname = ${name} AND ${inSchema}`;
 }
 
-export async function durability(select: Select, table: QualifiedName): Promise<Finding[]> {
-  const [[fsync, fullPageWrites, kind, unlogged] = []] = await select(sql`
-    SELECT current_setting('fsync', true), current_setting('full_page_writes', true), c.relkind,
+export const IS_READ_ONLY = raw("(current_setting('transaction_read_only') = 'on')::int");
+
+export async function safety(
+  select: Select,
+  table: QualifiedName,
+): Promise<{ readOnly: boolean; durability: Finding[] }> {
+  const [[readOnly, provider, fsync, fullPageWrites, kind, unlogged] = []] = await select(sql`
+    SELECT ${IS_READ_ONLY}, ${OWN_STORAGE}, current_setting('fsync', true), current_setting('full_page_writes', true), c.relkind,
       (SELECT count(*) FROM pg_class p WHERE p.relpersistence <> 'p'
         AND (p.oid = c.oid OR p.oid IN (SELECT inhrelid FROM pg_inherits WHERE inhparent = c.oid)))
     FROM (SELECT 1) one LEFT JOIN pg_class c ON ${isTable(table)}`);
-  return durabilityFindings([
+  const durability = durabilityFindings([
+    ...(provider ? [storageHazard(provider)] : diskHazards(fsync, fullPageWrites)),
+    {
+      setting: "the table's logging",
+      present: kind === 'v' || kind === 'f' ? undefined : unlogged !== '0',
+      message: `The table ${table.quoted} is unlogged, so a crash empties it.`,
+      cure: `Run ALTER TABLE ${table.quoted} SET LOGGED.`,
+    },
+  ]);
+  return { readOnly: readOnly === '1', durability };
+}
+
+function diskHazards(fsync: string | null | undefined, fullPageWrites: string | null | undefined): Hazard[] {
+  return [
     {
       setting: 'fsync',
       present: judge(fsync, (value) => value === 'off'),
@@ -32,13 +51,18 @@ export async function durability(select: Select, table: QualifiedName): Promise<
       message: 'full_page_writes is off.',
       cure: 'Turn it on, unless the file system never tears a page.',
     },
-    {
-      setting: "the table's logging",
-      present: kind === 'v' || kind === 'f' ? undefined : unlogged !== '0',
-      message: `The table ${table.quoted} is unlogged, so a crash empties it.`,
-      cure: `Run ALTER TABLE ${table.quoted} SET LOGGED.`,
-    },
-  ]);
+  ];
+}
+
+function storageHazard(provider: string): Hazard {
+  return {
+    setting: `${provider}'s own storage`,
+    level: 'warning',
+    present: provider === 'YugabyteDB',
+    message:
+      'By default YugabyteDB can lose a commit if most nodes lose power together, and SQL cannot read that flag.',
+    cure: 'Run the tablet servers with --durable_wal_write=true.',
+  };
 }
 
 export interface Standbys {
@@ -60,8 +84,14 @@ export async function countStandbys(select: Select, position = '0/0'): Promise<S
 }
 
 export async function replication(select: Select): Promise<Finding[]> {
+  const [[provider, synchronous] = []] = await select(
+    sql`SELECT ${OWN_STORAGE}, current_setting('synchronous_standby_names', true)`,
+  );
+  if (provider) {
+    const message = `${provider} replicates each commit by itself. A branch, a restore or a copy in another region may lack the latest frames.`;
+    return replicationFinding('ok', message);
+  }
   const { connected } = await countStandbys(select);
-  const [[synchronous] = []] = await select(raw("SELECT current_setting('synchronous_standby_names')"));
   if (synchronous && connected === 0) {
     const message = 'synchronous_standby_names is set, but no standby is connected, so every commit waits.';
     return replicationFinding('danger', message, 'Start the standby, or clear the setting.');

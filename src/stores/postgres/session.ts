@@ -2,10 +2,12 @@ import type { Socket } from 'node:net';
 import type { Client } from 'pg';
 import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
+import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, type PreparedCall, send } from './exchange.js';
+import { HAS_GENERIC_PLANS, IDLE_WARNING, withoutCollation } from './providers.js';
 import type { ReplicaWait } from './replicas.js';
 import { DURABLE_COMMIT } from './scripts.js';
 import { PreparedUpdates, updateStatement } from './updates.js';
@@ -34,22 +36,27 @@ export class PostgresSession implements Session {
     client.on('error', die).on('end', die);
     client.on('notice', ({ code, message }) => {
       // Class 00 is a mere notice. The severity's name would do, but is translated.
-      if (!code?.startsWith('00')) this.#warning = message;
+      if (!code?.startsWith('00') && !IDLE_WARNING.test(message ?? '')) this.#warning = message;
     });
   }
 
   /** A pooler has no one backend to name at login, so it makes a number up. */
-  async open(): Promise<void> {
+  async open(attempt: Attempt): Promise<void> {
     await this.#client.connect();
+    // A server that has let us in answers at once; a pooler lets us in before it has a connection for us.
+    attempt.suspect?.(POOLER_SILENCE);
     const { processID = 0 } = this.#client as { processID?: number };
     // Under a stricter default isolation, writers that meet on the row would fail instead of queueing.
     const { rows } = await this.#send(`SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
       set_config('default_transaction_isolation', 'read committed', false),
-      set_config('plan_cache_mode', 'force_generic_plan', false) WHERE pg_backend_pid() = ${Number(processID)}`);
+      CASE WHEN ${HAS_GENERIC_PLANS} THEN set_config('plan_cache_mode', 'force_generic_plan', false) END
+      WHERE pg_backend_pid() = ${Number(processID)}`);
     if (rows.length > 0) this.#prepared = new PreparedUpdates();
+    attempt.suspect?.(undefined);
   }
 
   async select(query: Sql, attempt: Attempt): Promise<Row[]> {
+    this.#expectPooler(attempt);
     // Without row_security = off, a policy could hide the largest key from `sync` and say nothing.
     return (await this.#send(`${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`)).rows;
   }
@@ -71,7 +78,9 @@ export class PostgresSession implements Session {
   }
 
   async define(statement: string, attempt: Attempt): Promise<void> {
-    await this.#send(`${lockTimeout(attempt)} ${statement}`);
+    await this.#send(`${lockTimeout(attempt)} ${statement}`).catch((error: unknown) =>
+      this.#send(`${lockTimeout(attempt)} ${withoutCollation(statement, error)}`),
+    );
   }
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
@@ -95,6 +104,11 @@ export class PostgresSession implements Session {
     return this.#client.connection.stream as Socket;
   }
 
+  /** A wait for a lock ends with an error, so silence has another cause. */
+  #expectPooler(attempt: Attempt): void {
+    if (!this.#prepared) attempt.suspect?.(POOLER_SILENCE);
+  }
+
   #inline(statement: Sql): string {
     return statement.render((value) => (typeof value === 'bigint' ? `(${value})` : this.#client.escapeLiteral(value)));
   }
@@ -107,6 +121,7 @@ export class PostgresSession implements Session {
     const replicas = this.#replicas;
     const deadline = replicas ? performance.now() + longestWaitMs(attempt) : 0;
     this.#warning = undefined;
+    this.#expectPooler(attempt);
     const answer = await this.#send(request);
     // A cancelled wait for a synchronous standby is only a warning, and that commit can be lost.
     if (this.#warning !== undefined) {

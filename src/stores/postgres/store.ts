@@ -11,9 +11,12 @@ import {
   resolveOptions,
   withOptions,
 } from '../sql/driver.js';
+import { primaryOf } from '../sql/primary.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
-import type { Origin } from '../url/target.js';
+import type { Host, Origin } from '../url/target.js';
 import { postgres } from './dialect.js';
+import { carryOnWithoutTls, insistOnChannelBinding } from './handshake.js';
+import { identify } from './providers.js';
 import { ReplicaWait } from './replicas.js';
 import { PostgresSession } from './session.js';
 
@@ -32,20 +35,27 @@ export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}
   const wanted = checkInteger('waitForReplicas', options.waitForReplicas ?? 0, 0, 100);
   const replicas = wanted > 0 ? new ReplicaWait(wanted) : undefined;
 
-  async function connect(attempt: Attempt, overrides: ClientConfig): Promise<Session> {
+  const label = origin.label ?? postgres.title;
+
+  async function open(attempt: Attempt, overrides: ClientConfig): Promise<Session> {
     const pg = await loadDriver('postgres');
     const client = new pg.Client(
       withOptions(await resolveOptions<ClientConfig>(options.connection), { ...REQUIRED, ...overrides }),
     );
+    if (overrides.ssl) carryOnWithoutTls(client);
+    if (origin.needsChannelBinding) insistOnChannelBinding(client, label);
     const session = new PostgresSession(client, replicas);
-    return opened(session, session.open(), attempt);
+    return opened(session, session.open(attempt), attempt);
   }
 
+  const { hosts } = origin;
+  const connect = (attempt: Attempt, host?: Host): Promise<Session> =>
+    connectPreferringTls(origin, (overrides) => open(attempt, { ...host, ...overrides }));
   const connector: Connector = {
     dialect: postgres,
-    label: origin.label ?? postgres.title,
+    label,
     idleMs: IDLE_MS,
-    connect: (attempt) => connectPreferringTls(origin, (overrides) => connect(attempt, overrides)),
+    connect: hosts ? primaryOf({ dialect: postgres, label, hosts, connect, identify }) : connect,
     check: replicas && ((select) => replicas.checkPossible(select)),
     inspect: replicas && ((select) => replicas.inspect(select)),
   };

@@ -40,16 +40,18 @@ export class Database {
 
   async vet(select: Select): Promise<void> {
     const { dialect, label } = this.connector;
-    if (await this.isReadOnly(select))
+    const safety = await dialect.safety?.(select, this.#table);
+    if (safety?.readOnly ?? (await this.isReadOnly(select)))
       throw new SqlError(label, 'read-only', 'it is a replica, or is set to read-only');
     await this.connector.check?.(select);
     if (this.#allowUnsafe) return;
-    const dangers = (await dialect.durability(select, this.#table)).filter(({ level }) => level === 'danger');
+    const findings = safety?.durability ?? (await dialect.durability(select, this.#table));
+    const dangers = findings.filter(({ level }) => level === 'danger');
     if (dangers.length === 0) return;
     const reasons = dangers.map(({ message, cure }) => `${message} ${cure}`).join(' ');
     throw new IdframeError(
       'UNSAFE_DATABASE',
-      `${label} can lose a commit, and IDs would then be issued twice. ${reasons} For a test database only, set allowUnsafeDatabase: true (--allow-unsafe-database).`,
+      `${label} could issue IDs twice. ${reasons} For a test database only, set allowUnsafeDatabase: true (--allow-unsafe-database).`,
     );
   }
 

@@ -1,5 +1,6 @@
 import { closed, messageOf } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
+import type { Origin } from '../url/target.js';
 import type { Session } from './dialect.js';
 
 /** A driver's own connection options, or a function that gives them anew for each connection. */
@@ -64,17 +65,28 @@ export function endWithin(end: () => Promise<unknown>): Promise<void> {
   });
 }
 
-/** For `sslmode=prefer` and its kin, which neither pg nor mysql2 has. */
+const TLS_DECLINED = /does not support (SSL|secure connection)/;
+const TLS_FAILED = /SSL routines|before secure TLS connection was established/;
+const NOT_ADMITTED = /pg_hba\.conf/;
+
+/**
+ * For `sslmode=prefer` and its kin, which neither pg nor mysql2 has. As in libpq, a server that offers TLS but
+ * does not let us in with it is tried without, unless its certificate was to be checked.
+ */
 export async function connectPreferringTls<T>(
-  { tlsIsOptional }: { tlsIsOptional?: boolean },
-  connect: (overrides: { ssl?: false }) => Promise<T>,
+  { preferredTls }: Origin,
+  connect: (overrides: { ssl?: object | false }) => Promise<T>,
 ): Promise<T> {
+  if (!preferredTls) return connect({});
   try {
-    return await connect({});
-  } catch (error) {
-    if (tlsIsOptional && /does not support (SSL|secure connection)/.test(messageOf(error)))
-      return connect({ ssl: false });
-    throw error;
+    return await connect({ ssl: preferredTls });
+  } catch (withTls) {
+    const reason = messageOf(withTls);
+    if (TLS_DECLINED.test(reason)) return connect({ ssl: false });
+    if ('ca' in preferredTls || !(TLS_FAILED.test(reason) || NOT_ADMITTED.test(reason))) throw withTls;
+    return connect({ ssl: false }).catch((without: unknown) => {
+      throw NOT_ADMITTED.test(messageOf(without)) ? withTls : without;
+    });
   }
 }
 

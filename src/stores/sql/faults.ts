@@ -1,8 +1,9 @@
 import { type ErrorCode, IdframeError, messageOf } from '../../errors.js';
+import { causeOf, type Meaning, tlsCure } from './causes.js';
 import type { Connector, Fault } from './dialect.js';
 import { codeOf } from './driver.js';
 
-const MEANINGS: Record<Fault, { code: ErrorCode; what: string; cure: string }> = {
+const MEANINGS: Record<Fault, Meaning> = {
   busy: {
     code: 'UNAVAILABLE',
     what: 'is locked by another transaction',
@@ -39,7 +40,7 @@ const MEANINGS: Record<Fault, { code: ErrorCode; what: string; cure: string }> =
   rejected: {
     code: 'INVALID_ARGUMENT',
     what: 'rejected the request',
-    cure: 'Check the connection options, and that the table has the columns that its layout names.',
+    cure: "Check the connection options, the table's triggers, and that it has the columns that its layout names.",
   },
   lost: {
     code: 'UNAVAILABLE',
@@ -48,15 +49,14 @@ const MEANINGS: Record<Fault, { code: ErrorCode; what: string; cure: string }> =
   },
 };
 
-const TLS_FAILURE = /certificate|does not support (SSL|secure connection)|wrong version number|NJS-50[5-8]/i;
 /** The stored routines start their own messages like this. */
-const ROUTINE_REFUSAL = /idframe: (NOT_FOUND|EXHAUSTED|INVALID_ARGUMENT): ([^\n]*)/;
+const ROUTINE_REFUSAL = /idframe: (NOT_FOUND|EXHAUSTED|INVALID_ARGUMENT|UNSAFE_DATABASE): ([^\n]*)/;
 
 export class SqlError extends IdframeError {
   readonly fault: Fault;
 
   constructor(label: string, fault: Fault, detail: string, cause?: unknown, retryable?: boolean) {
-    const { code, what, cure } = MEANINGS[fault];
+    const { code, what, cure } = { ...MEANINGS[fault], ...causeOf(fault, detail) };
     super(code, `${label} ${what}: ${detail.replace(/\.$/, '')}. ${cure}`, { cause, retryable });
     this.fault = fault;
   }
@@ -72,7 +72,11 @@ function isProgramFault(error: unknown): error is Error {
   return /^(Type|Reference|Syntax)Error$/.test(name) && cause === undefined && !/fetch|network/i.test(message);
 }
 
-export function translate({ dialect, label }: Connector, cause: unknown, hasConnected: boolean): IdframeError {
+export function translate(
+  { dialect, label }: Pick<Connector, 'dialect' | 'label'>,
+  cause: unknown,
+  hasConnected: boolean,
+): IdframeError {
   if (cause instanceof IdframeError) return cause;
   if (isProgramFault(cause)) {
     const message = `A ${cause.name} was thrown in this process while it used ${label}: ${cause.message}. The stack of this error's cause shows where: look at the connection options, and at any tracer or bundler that changes the driver.`;
@@ -85,10 +89,12 @@ export function translate({ dialect, label }: Connector, cause: unknown, hasConn
   const refusal = ROUTINE_REFUSAL.exec(messageOf(cause));
   if (refusal) return new IdframeError(refusal[1] as ErrorCode, `${label}: ${refusal[2]}`, { cause });
   const fault = dialect.classify(cause);
-  if (fault === 'lost' && TLS_FAILURE.test(detail)) {
-    const message = `No TLS connection to ${label}: ${detail}. Check the TLS options and the CA certificate.`;
+  const cure = fault === 'lost' && !causeOf(fault, detail) && tlsCure(dialect.name, detail);
+  if (cure) {
+    const message = `No TLS connection to ${label}: ${detail}. ${cure}`;
     return new IdframeError('UNAVAILABLE', message, { cause, retryable: hasConnected });
   }
+  if (hasConnected && causeOf(fault, detail)?.mayPass) return new SqlError(label, fault, detail, cause, true);
   // A host name that has never resolved is a typing error; one that stops resolving is an outage.
   const mistyped = !hasConnected && (codeOf(cause) === 'ENOTFOUND' || /ENOTFOUND|NJS-530/.test(detail));
   return new SqlError(label, fault, detail, cause, mistyped ? false : undefined);

@@ -22,7 +22,7 @@ export async function inspect(database: Database, subject: Inspection, attempt: 
     readOnly = await database.reading(attempt, (select) => database.isReadOnly(select));
   } catch (error) {
     // A SQLite file that nothing has made yet.
-    if (isFault(error, 'missing-table')) return [missingTable(subject)];
+    if (isFault(error, 'missing-table')) return [missingTable(database, subject)];
     throw error;
   }
   const connection: Finding = readOnly
@@ -37,7 +37,9 @@ export async function inspect(database: Database, subject: Inspection, attempt: 
   const missing = !subject.procedure && (await isMissing(database, subject, attempt));
   return [
     connection,
-    ...(missing ? [missingTable(subject)] : await orUnknown('rights', (select) => rights(database, select, subject))),
+    ...(missing
+      ? [missingTable(database, subject)]
+      : await orUnknown('rights', (select) => rights(database, select, subject))),
     ...(await orUnknown('durability', (select) => dialect.durability(select, table))),
     ...(await orUnknown('replication', (select) => connector.inspect?.(select) ?? dialect.replication(select))),
     ...(await orUnknown('other systems', (select) => recogniseTables(dialect, select, table.schema, table.name))),
@@ -53,8 +55,10 @@ async function isMissing(database: Database, { table }: Subject, attempt: Attemp
   }
 }
 
-function missingTable({ table, own }: Inspection): Finding {
-  const message = `The table ${table.quoted} does not exist.`;
+function missingTable({ dialect }: Database, { table, own }: Inspection): Finding {
+  // Oracle gives one error for both.
+  const orHidden = dialect.name === 'oracle' ? ', or the account has no right on it' : '';
+  const message = `The table ${table.quoted} does not exist${orHidden}.`;
   return own
     ? {
         level: 'warning',

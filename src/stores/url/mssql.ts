@@ -1,6 +1,6 @@
 import { invalid, show } from '../../errors.js';
 import { mssql } from '../mssql/dialect.js';
-import { checkPort } from './params.js';
+import { checkOneHost, checkPort, unbracketed } from './hosts.js';
 import { semicolonParams } from './syntax.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
 
@@ -20,7 +20,7 @@ export function splitSqlServerJdbc(text: string): Address | undefined {
 export function mssqlTarget({ params, ...address }: Address): ServerTarget {
   const source = params.take(
     ['server', 'data source', 'address', 'addr', 'network address', 'serverName'],
-    address.host,
+    checkOneHost(address.host, "Name the availability group's listener, with multiSubnetFailover=true."),
   );
   const place = splitServer(source);
   const port = checkPort(params.take(['port', 'portNumber'], address.port ?? place.port));
@@ -36,6 +36,11 @@ export function mssqlTarget({ params, ...address }: Address): ServerTarget {
   if (integrated) {
     throw invalid(
       '"Integrated Security" (integratedSecurity, Trusted_Connection) is not supported. Give a user and a password.',
+    );
+  }
+  if (/active ?directory/i.test(params.peek('Authentication') ?? '')) {
+    throw invalid(
+      'A Microsoft Entra "Authentication" cannot be given in a string. Pass the driver\'s authentication option to mssqlStore(), or give a user and a password.',
     );
   }
   params.takeChoice('Authentication', { sqlpassword: 1, notspecified: 1 });
@@ -56,7 +61,8 @@ export function mssqlTarget({ params, ...address }: Address): ServerTarget {
       instanceName: port === undefined ? instance : undefined,
       encrypt: encrypt ?? true,
       trustServerCertificate: params.takeBoolean('trustServerCertificate') ?? false,
-      serverName: params.take('hostNameInCertificate')?.replace(/^\*\..*/, place.host),
+      // With no name of ours the driver checks the host that it has reached, also after Azure's redirect.
+      serverName: params.take('hostNameInCertificate')?.replace(/^\*\..*/, '') || undefined,
       multiSubnetFailover: params.takeBoolean('multiSubnetFailover'),
       appName: params.take(['application name', 'app']) ?? 'idframe',
     }),
@@ -81,7 +87,7 @@ function splitServer(source: string | undefined): { host: string; instance?: str
       'The "Server" of the connection string must be HOST, HOST,PORT or HOST\\INSTANCE. For another database, write a URL.',
     );
   }
-  return { host: /^(\.|\(local\))$/i.test(host) ? 'localhost' : host.replace(/^\[(.*)\]$/, '$1'), instance, port };
+  return { host: /^(\.|\(local\))$/i.test(host) ? 'localhost' : unbracketed(host), instance, port };
 }
 
 /** The driver spreads our options over its defaults, where an undefined would win. */

@@ -1,6 +1,9 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { invalid } from '../../errors.js';
 import { oracle } from '../oracle/dialect.js';
-import { checkPort, type Params } from './params.js';
+import { checkOneHost, checkPort } from './hosts.js';
+import type { Params } from './params.js';
 import { queryParams } from './syntax.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
 
@@ -44,25 +47,28 @@ export function oracleUrlTarget({ host = 'localhost', port = '1521', database, .
     throw invalid('The Oracle URL needs either a service, as in oracle://user:password@host:1521/FREEPDB1, or ?sid=.');
   }
   const secure = params.takeBoolean('ssl') || params.takeChoice('protocol', { tcp: false, tcps: true });
-  const place = `${host.includes(':') ? `[${host}]` : host}:${port}${service ? `/${service}` : `:${sid}`}`;
+  const place = `${checkOneHost(host, 'Write them in a (DESCRIPTION=...), or name the SCAN address.')}:${port}${service ? `/${service}` : `:${sid}`}`;
   return targetAt(`${secure ? 'tcps://' : ''}${place}`, address);
 }
 
 function targetAt(place: string, { params, ...address }: Address): ServerTarget {
   const passedOn = PASSED_ON.flatMap((key) => (params.has(key) ? [`${key}=${params.take(key)}`] : []));
   const { connectString, shown } = describe(place.trim(), passedOn);
+  const configDir = params.take('TNS_ADMIN');
+  // An Autonomous Database's wallet is unzipped beside its tnsnames.ora, where JDBC looks for it by itself.
+  const walletBeside = configDir && existsSync(join(configDir, 'ewallet.pem')) ? configDir : undefined;
   const connection = {
     connectString,
     user: params.take(['user', 'user id'], address.user),
     password: params.take('password', address.password),
-    walletLocation: params.take(['wallet_location', 'my_wallet_directory']),
+    walletLocation: params.take(['wallet_location', 'my_wallet_directory']) ?? walletBeside,
     walletPassword: params.take('wallet_password'),
-    configDir: params.take('TNS_ADMIN'),
+    configDir,
   };
   params.finish('transport_connect_timeout StatementCacheSize ValidateConnection', UNSUPPORTED);
   if (!connection.user || !connection.password) {
     throw invalid(
-      'The Oracle connection string has no user or no password. Write them as user/password@host:port/service.',
+      'The Oracle connection string has no user or no password. Put user/password@ in front of the address.',
     );
   }
   return { dialect: 'oracle', connection, origin: { label: labelFor(oracle.title, shown) } };

@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { type IdframeError, invalid, show } from '../../errors.js';
 
 interface Param {
@@ -11,7 +12,8 @@ interface Param {
 const PASSWORD_KEYS = ['password', 'pwd'];
 const POOL_KEYS =
   `pooling minpoolsize maxpoolsize minimumpoolsize maximumpoolsize connectionlimit pooltimeout connecttimeout
-  connectiontimeout timeout logintimeout commandtimeout sockettimeout connectionlifetime persistsecurityinfo`.split(
+  connectiontimeout timeout logintimeout commandtimeout sockettimeout connectionlifetime persistsecurityinfo
+  pool poolsize reconnect maxconnectionlifetime maxidleconnectionlifetime connectionidlelifetime wrapperplugins`.split(
     /\s+/,
   );
 
@@ -80,10 +82,12 @@ export class Params {
     });
   }
 
-  takeFile(keys: string[]): string | undefined {
+  /** Prisma's paths start from its own folder. */
+  takeFile(keys: string[]): Buffer | undefined {
     const path = this.take(keys);
+    if (path === undefined) return undefined;
     try {
-      return path && readFileSync(path, 'utf8');
+      return readFileSync(existsSync(path) ? path : resolve('prisma', path));
     } catch {
       throw invalid(
         `The file ${show(path)} of the connection option ${show(keys[0])} cannot be read. Check its path and rights.`,
@@ -97,6 +101,11 @@ export class Params {
    */
   finish(harmless: string, unsupported: string): void {
     for (const key of [...POOL_KEYS, ...harmless.split(/\s+/)]) this.#params.delete(canonical(key));
+    if (this.has('cloudSqlInstance')) {
+      throw invalid(
+        'The connection option "cloudSqlInstance" needs Google\'s Java connector. Run the Cloud SQL Auth Proxy and name its address or its socket, without "socketFactory".',
+      );
+    }
     const known = unsupported.split(/\s+/).map(canonical);
     for (const [key, param] of this.#params) {
       const cure = "is not supported. Remove it, or make a store with the driver's own options";
@@ -110,19 +119,4 @@ function refusal({ spelling, mayBeSecret }: Param, complaint: string): IdframeEr
   return invalid(
     `The connection option next to the password ${complaint}. If it is part of the password, quote or percent-encode the password.`,
   );
-}
-
-export function checkPort(port: string | undefined): number | undefined {
-  if (port === undefined) return undefined;
-  if (/^\d{1,5}$/.test(port.trim()) && Number(port) >= 1 && Number(port) <= 65_535) return Number(port);
-  throw invalid('The port in the connection string must be a number from 1 to 65535.');
-}
-
-export function checkOneHost(host: string | undefined): string | undefined {
-  if (host?.includes(',')) {
-    throw invalid(
-      'The connection string lists several hosts, which is not supported. Name the primary, or a proxy in front of it.',
-    );
-  }
-  return host?.replace(/^\[(.*)\]$/, '$1');
 }

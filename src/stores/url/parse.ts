@@ -1,13 +1,19 @@
 import { invalid, show } from '../../errors.js';
+import { fromKeyValues } from './key-values.js';
 import { mssqlTarget, splitSqlServerJdbc } from './mssql.js';
 import { mysqlTarget } from './mysql.js';
-import { isEasyConnect, oracleAdoTarget, oracleNativeTarget, oracleUrlTarget } from './oracle.js';
-import type { Params } from './params.js';
+import { isEasyConnect, oracleNativeTarget, oracleUrlTarget } from './oracle.js';
+import { unwrap } from './paste.js';
 import { postgresTarget } from './postgres.js';
-import { decode, keywordParams, semicolonParams, splitUrl } from './syntax.js';
+import { isBarePath, sqliteTarget } from './sqlite.js';
+import { keywordParams, semicolonParams, splitUrl } from './syntax.js';
 import type { Target } from './target.js';
 
 const MAX_LENGTH = 4096;
+/** `user:password@tcp(host:port)/database`, as Go's MySQL driver takes it. */
+const GO_DSN = /^(?![\w+]+:\/\/)(.*)@tcp\(([^()]+)\)(\/.*)$/s;
+/** Java's ways to choose among MySQL hosts. All come to the same here, since only the primary will do. */
+const HOST_POLICY = /^(?:loadbalance|replication|sequential|failover|aurora|aws):/i;
 const FORMS = 'postgres://, mysql://, mariadb://, mssql://, oracle://, sqlite:PATH or http(s)://';
 
 /** Reads a connection string in any form that people paste. No error repeats it, since it may hold a password. */
@@ -20,13 +26,17 @@ export function parseTarget(input: unknown): Target {
   }
   const text = tidy(input);
   if (isHttp(text)) return { dialect: 'http', urls: text.split(/\s*,\s*(?=https?:)/i) };
-  const [, scheme, rest = ''] = /^(?:jdbc:)?([a-z][a-z0-9]*)(?:\+\w+)?:(.*)$/is.exec(text) ?? [];
+  if (isBarePath(text)) return { dialect: 'sqlite', path: text };
+  const [, login, place, tail] = GO_DSN.exec(text) ?? [];
+  if (place !== undefined) return mysqlTarget(splitUrl(`${login}@${place}${tail}`));
+  const [, scheme, rest = ''] = /^(?:jdbc:(?:aws-wrapper:)?)?([a-z][a-z0-9]*)(?:\+\w+)?:(.*)$/is.exec(text) ?? [];
   if (scheme !== undefined) return fromScheme(scheme.toLowerCase(), rest);
   if (/^(host|hostaddr|dbname|user|port|password|sslmode)\s*=[^;]*\s\w+\s*=/.test(text)) {
     return postgresTarget({ params: keywordParams(text) });
   }
   if (/^[a-z][\w .]*=/i.test(text)) return fromKeyValues(semicolonParams(text));
   if (isEasyConnect(text)) return oracleNativeTarget(text);
+  if (/^\(\s*description/i.test(text)) return oracleNativeTarget(`@${text}`);
   throw unknownForm();
 }
 
@@ -41,20 +51,20 @@ function isHttp(text: string): boolean {
 function tidy(input: unknown): string {
   if (typeof input !== 'string' && !(input instanceof URL))
     throw invalid(`url must be a string that starts with ${FORMS}.`);
-  const text = String(input)
-    .trim()
-    .replace(/^(["'`“‘])(.*)(?:\1|[”’])$/s, '$2')
-    .trim();
+  if (String(input).trim().length > MAX_LENGTH)
+    throw invalid(`The database URL is longer than ${MAX_LENGTH} characters.`);
+  const text = unwrap(String(input));
   if (text === '') throw invalid(`The database URL is empty. Give one that starts with ${FORMS}.`);
-  if (text.length > MAX_LENGTH) throw invalid(`The database URL is longer than ${MAX_LENGTH} characters.`);
   return text;
 }
 
 function fromScheme(scheme: string, rest: string): Target {
   if (scheme === 'sqlite' || scheme === 'sqlite3' || scheme === 'file') return sqliteTarget(rest, scheme === 'file');
   if (scheme === 'oracle' && /^thin:/i.test(rest)) return oracleNativeTarget(rest.slice('thin:'.length));
-  const variant = /^(oci8?|loadbalance|replication|sequential|aurora|sqlserver):/i.exec(rest)?.[1];
-  if (variant && /^(oracle|mysql|mariadb|jtds)$/.test(scheme)) {
+  if (/^(mysql|mariadb)$/.test(scheme) && HOST_POLICY.test(rest))
+    return fromScheme(scheme, rest.replace(HOST_POLICY, ''));
+  const variant = /^(oci8?|sqlserver):/i.exec(rest)?.[1];
+  if (variant && /^(oracle|jtds)$/.test(scheme)) {
     throw invalid(`The JDBC form ${show(`${scheme}:${variant}`)} is not supported. Use a plain URL: ${FORMS}.`);
   }
   if (!rest.startsWith('//')) throw unknownForm();
@@ -76,33 +86,4 @@ function fromScheme(scheme: string, rest: string): Target {
     default:
       throw invalid(`The URL scheme ${show(scheme)} is not supported. Use ${FORMS}.`);
   }
-}
-
-function sqliteTarget(rest: string, isEncoded: boolean): Target {
-  const path = rest.replace(/^\/\/(?:\/(?=[a-z]:|:memory:))?/i, '');
-  const option = /\?(\w+)=/.exec(path)?.[1];
-  if (option)
-    throw invalid(`The SQLite option ${show(option)} is not supported. Give the path alone, as in sqlite:ids.db.`);
-  if (path === '') throw invalid('The SQLite URL names no file. Give one, as in sqlite:ids.db.');
-  return { dialect: 'sqlite', path: isEncoded ? decode(path) : path };
-}
-
-/** Every database has an ADO.NET form, and only the keys tell them apart. */
-function fromKeyValues(params: Params): Target {
-  const source = params.peek('Data Source') ?? '';
-  if (!params.has('Initial Catalog', 'Database') && /^\(|\//.test(source) && params.has('User Id'))
-    return oracleAdoTarget(params);
-  if (params.has('Host') && !params.has('Uid')) return postgresTarget({ params });
-  if (params.has('Port', 'SslMode')) {
-    if (params.has('Uid')) return mysqlTarget({ params });
-    throw invalid(
-      'The connection string has "Port" or "SslMode", which SQL Server does not know, and could be MySQL\'s or PostgreSQL\'s. Write it as a mysql:// or postgres:// URL.',
-    );
-  }
-  if (/\.(db|sqlite3?)$/i.test(source) && !params.has('User Id', 'Uid', 'User')) {
-    const path = params.take('Data Source') ?? '';
-    params.finish('version cache foreignkeys', 'mode password');
-    return { dialect: 'sqlite', path };
-  }
-  return mssqlTarget({ params });
 }

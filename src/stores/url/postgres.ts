@@ -1,15 +1,16 @@
 import { invalid } from '../../errors.js';
 import { postgres } from '../postgres/dialect.js';
 import { readAsSql, splitName } from '../sql/names.js';
-import { checkOneHost, checkPort, type Params } from './params.js';
-import { type Address, labelFor, type ServerTarget } from './target.js';
-import { type TlsMode, tlsOptions } from './tls.js';
+import { placeOf, splitHosts } from './hosts.js';
+import type { Params } from './params.js';
+import { type Address, type Host, labelFor, type ServerTarget } from './target.js';
+import { type TlsMode, takeTls, tlsOptions } from './tls.js';
 
-const HARMLESS = `pgbouncer supa statement_cache_size prepareThreshold reWriteBatchedInserts stringtype tcpKeepAlive keepalives
-  keepalives_idle keepalives_interval keepalives_count keepalive client_encoding uselibpqcompat statement_timeout lock_timeout
-  query_timeout idle_in_transaction_session_timeout IncludeErrorDetail fallback_application_name`;
-const UNSUPPORTED =
-  'service passfile hostaddr sslfactory sslcrl socketFactory krbsrvname replication IntegratedSecurity';
+const HARMLESS = `pgbouncer supa workaround statement_cache_size prepareThreshold reWriteBatchedInserts stringtype tcpKeepAlive
+  keepalives keepalives_idle keepalives_interval keepalives_count keepalive tcp_user_timeout client_encoding uselibpqcompat
+  statement_timeout lock_timeout query_timeout idle_in_transaction_session_timeout IncludeErrorDetail
+  fallback_application_name load_balance_hosts hostRecheckSeconds sslsni`;
+const UNSUPPORTED = 'service passfile hostaddr sslcrl socketFactory krbsrvname replication IntegratedSecurity';
 
 const MODES: Record<string, TlsMode> = {
   disable: 'off',
@@ -22,41 +23,62 @@ const MODES: Record<string, TlsMode> = {
 };
 
 export function postgresTarget({ params, ...address }: Address): ServerTarget {
-  const host = checkOneHost(params.take(['host', 'server']) ?? address.host);
-  const [, bareHost = host, hostPort] = /^([^:/]+):(\d+)$/.exec(host ?? '') ?? [];
-  const port = checkPort(params.take('port', address.port ?? hostPort));
+  const listed = hostsOf(params, address);
+  const hosts = listed.map(({ host, port }) => ({
+    host: host ?? process.env.PGHOST ?? 'localhost',
+    port: port ?? Number(process.env.PGPORT || 5432),
+  }));
   const database = params.take(['dbname', 'database'], address.database);
-  const mode = tlsMode(params);
+  const binding = params.takeChoice('channel_binding', { require: 'require', prefer: 'prefer', disable: undefined });
+  const { preferredTls, ...tls } = tlsOf(params, hosts);
   const connection = {
-    host: bareHost,
-    port,
+    ...listed[0],
+    ...tls,
     database,
-    user: params.take(['user', 'username', 'user id'], address.user),
+    user: params.take(['user', 'username', 'user id', 'uid'], address.user),
     password: params.take(['password', 'pwd'], address.password),
     application_name: params.take('application_name') ?? 'idframe',
     options: params.take('options'),
-    enableChannelBinding: params.takeChoice('channel_binding', { require: true, prefer: true, disable: false }),
-    ssl: tlsOptions(mode, {
-      ca:
-        params.peek('sslrootcert') === 'system'
-          ? void params.take('sslrootcert')
-          : params.takeFile(['sslrootcert', 'root certificate']),
-      cert: params.takeFile(['sslcert']),
-      key: params.takeFile(['sslkey']),
-      passphrase: params.take('sslpassword'),
-    }),
+    enableChannelBinding: binding !== undefined,
   };
   // We write, so only a primary will do in any case.
-  params.takeChoice(['target_session_attrs', 'targetServerType'], { any: 1, readwrite: 1, primary: 1, master: 1 });
+  params.takeChoice(['target_session_attrs', 'targetServerType', 'Target Session Attributes'], {
+    ...{ any: 1, readwrite: 1, primary: 1, preferprimary: 1, master: 1 },
+  });
   params.takeChoice('gssencmode', { disable: 1, prefer: 1 });
   const schema = schemaOf(params);
   params.finish(HARMLESS, UNSUPPORTED);
-  const label = labelFor(
-    postgres.title,
-    `${bareHost ?? process.env.PGHOST ?? 'localhost'}:${port ?? process.env.PGPORT ?? 5432}`,
-    database,
-  );
-  return { dialect: 'postgres', connection, origin: { label, schema, tlsIsOptional: mode === 'optional' } };
+  const origin = {
+    label: labelFor(postgres.title, hosts.map(placeOf).join(','), database),
+    schema,
+    preferredTls,
+    needsChannelBinding: binding === 'require',
+    hosts: hosts.length > 1 ? hosts : undefined,
+  };
+  return { dialect: 'postgres', connection, origin };
+}
+
+function hostsOf(params: Params, address: Omit<Address, 'params'>): Partial<Host>[] {
+  // Cloud SQL's examples name the socket's file, or its folder.
+  const [, folder, socketPort] = /^(.+?)(?:\/\.s\.PGSQL\.(\d+))?$/.exec(params.take('unix_sock') ?? '') ?? [];
+  const host = folder ?? params.take(['host', 'server', 'data source']) ?? address.host ?? params.take('hostaddr');
+  return splitHosts(host, params.take('port', socketPort ?? address.port));
+}
+
+function tlsOf(
+  params: Params,
+  hosts: Host[],
+): { ssl?: object | false; sslnegotiation?: string; preferredTls?: object } {
+  const sslnegotiation = params.takeChoice('sslnegotiation', { direct: 'direct', postgres: 'postgres' });
+  const choice = takeTls(params, tlsMode(params), ['sslrootcert', 'root certificate']);
+  const { options, optional } = tlsOptions(choice);
+  if (sslnegotiation === 'direct' && !options)
+    throw invalid('The connection option "sslnegotiation" asks for TLS, and "sslmode" forbids it. Keep one.');
+  if (!options || !optional || sslnegotiation === 'direct') return { ssl: options, sslnegotiation };
+  // Where the string is silent, pg obeys PGSSLMODE. A Unix socket has no TLS.
+  const isLeftToDriver = !choice.mode && !/^(prefer|allow|)$/.test(process.env.PGSSLMODE ?? '');
+  if (isLeftToDriver) return {};
+  return hosts.every(({ host }) => host.startsWith('/')) ? { ssl: false } : { preferredTls: options };
 }
 
 function tlsMode(params: Params): TlsMode | undefined {
@@ -68,8 +90,16 @@ function tlsMode(params: Params): TlsMode | undefined {
     ...MODES,
   });
   const mode = params.takeChoice('sslmode', MODES) ?? flag;
-  const trustsAny = params.takeBoolean('Trust Server Certificate');
-  if (params.peek('sslrootcert') === 'system') return 'verify-full';
+  const factoryChecks = params.takeChoice('sslfactory', {
+    'org.postgresql.ssl.nonvalidatingfactory': false,
+    'org.postgresql.ssl.defaultjavasslfactory': true,
+  });
+  const trustsAny = params.takeBoolean('Trust Server Certificate') || factoryChecks === false;
+  if (params.peek('sslrootcert') === 'system') {
+    params.take('sslrootcert');
+    return 'verify-full';
+  }
+  if (factoryChecks && mode === 'unverified') return 'verify-ca';
   return trustsAny && mode?.startsWith('verify') ? 'unverified' : mode;
 }
 

@@ -1,5 +1,5 @@
 import { invalid } from '../../errors.js';
-import { checkOneHost, Params } from './params.js';
+import { Params } from './params.js';
 import type { Address } from './target.js';
 
 const HOST = String.raw`(?:\[[0-9a-f:.]+\]|[^\s@/:?#[\];,=&]*)`;
@@ -39,9 +39,10 @@ export function splitUrl(text: string): Address {
     if (!match) continue;
     const [, host = '', port, database = '', query = ''] = match;
     const [user = '', ...password] = text.slice(0, Math.max(0, start - 1)).split(':');
+    const isList = host.includes(',');
     return {
-      host: checkOneHost(decode(host)) || undefined,
-      port,
+      host: decode(isList && port ? `${host}:${port}` : host) || undefined,
+      port: isList ? undefined : port,
       user: decode(user) || undefined,
       password: decode(password.join(':')) || undefined,
       database: decode(database) || undefined,

@@ -7,8 +7,17 @@ export interface Origin {
   label?: string;
   /** Where a table with no schema of its own lies. */
   schema?: string;
-  /** Use TLS if the server offers it. */
-  tlsIsOptional?: boolean;
+  /** The driver's `ssl`, to be used if the server offers TLS. */
+  preferredTls?: object;
+  /** Refuse a PostgreSQL login that is not bound to the TLS channel. */
+  needsChannelBinding?: boolean;
+  /** Two or more, of which the primary is to be found. The driver's options name the first. */
+  hosts?: Host[];
+}
+
+export interface Host {
+  host: string;
+  port: number;
 }
 
 export interface ServerTarget {
@@ -23,6 +32,7 @@ export type Target = SqlTarget | { dialect: 'http'; urls: string[] };
 
 /** A connection string taken apart, whatever its syntax. */
 export interface Address {
+  /** May be a list, whose entries carry their own ports. */
   host?: string;
   port?: string;
   user?: string;

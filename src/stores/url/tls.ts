@@ -1,20 +1,46 @@
 import type { ConnectionOptions } from 'node:tls';
+import type { Params } from './params.js';
 
 export type TlsMode = 'off' | 'optional' | 'unverified' | 'verify-ca' | 'verify-full';
 
-type Credentials = Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'passphrase'>;
+type Credentials = Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'pfx' | 'passphrase'>;
 
-/** As in the databases' own clients, a CA that is given is also checked. Undefined leaves the choice to the driver. */
-export function tlsOptions(
-  asked: TlsMode | undefined,
-  credentials: Credentials,
-): ConnectionOptions | false | undefined {
+export interface TlsChoice {
+  /** Undefined where the string says nothing. */
+  mode: TlsMode | undefined;
+  credentials: Credentials;
+}
+
+/**
+ * Reads the files, and Prisma's `sslaccept`, which overrules `asked`. In Prisma's URLs `sslcert` is the CA;
+ * elsewhere it is the client's certificate, which is of no use without its key.
+ */
+export function takeTls(params: Params, asked: TlsMode | undefined, caKeys: string[]): TlsChoice {
+  const accepts = params.takeChoice<TlsMode>('sslaccept', { strict: 'verify-full', acceptinvalidcerts: 'unverified' });
+  const text = (keys: string[]): string | undefined => params.takeFile(keys)?.toString();
+  const [ca, cert, key] = [text(caKeys), text(['sslcert']), text(['sslkey'])];
+  const client = {
+    ...(key && { cert, key }),
+    pfx: params.takeFile(['sslidentity']),
+    passphrase: params.take('sslpassword'),
+  };
+  const isSettled = asked === 'off' || asked?.startsWith('verify');
+  const mode = isSettled ? asked : (accepts ?? asked);
+  const loneCert = key || mode === 'optional' || mode === 'unverified' ? undefined : cert;
+  return { mode, credentials: { ca: ca ?? loneCert, ...client } };
+}
+
+/** As in the databases' own clients, a CA that is given is also checked, and with no word on TLS it is preferred. */
+export function tlsOptions({ mode, credentials }: TlsChoice): {
+  options: ConnectionOptions | false;
+  optional: boolean;
+} {
+  if (mode === 'off') return { options: false, optional: false };
   const given = Object.fromEntries(Object.entries(credentials).filter(([, value]) => value !== undefined));
-  if (asked === 'off') return false;
-  if (asked === undefined && Object.keys(given).length === 0) return undefined;
-  const mode = asked ?? 'verify-full';
-  if (mode === 'verify-full') return { ...given, rejectUnauthorized: true };
-  if (mode === 'verify-ca' || credentials.ca)
-    return { ...given, rejectUnauthorized: true, checkServerIdentity: () => undefined };
-  return { ...given, rejectUnauthorized: false };
+  const settled = mode ?? (Object.keys(given).length > 0 ? 'verify-full' : 'optional');
+  const optional = settled === 'optional';
+  if (settled === 'verify-full') return { options: { ...given, rejectUnauthorized: true }, optional };
+  if (settled === 'verify-ca' || credentials.ca)
+    return { options: { ...given, rejectUnauthorized: true, checkServerIdentity: () => undefined }, optional };
+  return { options: { ...given, rejectUnauthorized: false }, optional };
 }
