@@ -112,7 +112,7 @@ onEach(ALL, 'the promise', (sandbox) => {
     const ids = db.open({ table: name });
     expect([await ids.sequence('s').next(), (await ids.list()).length]).toEqual([1, 1]);
     await db.sql(
-      `DROP TABLE ${DIALECTS[db.dialect].quote(name).replace('?', db.dialect === 'postgres' ? '\\?' : '?')}`,
+      `DROP TABLE ${DIALECTS[db.dialect].quote(name).replace('?', ['mysql', 'sqlite'].includes(db.dialect) ? '?' : '\\?')}`,
     );
     expect(await ids.list()).toEqual([]);
   });

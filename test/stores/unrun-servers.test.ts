@@ -20,22 +20,24 @@ vi.mock('oracledb', async (original) => {
   return { default: { ...(await original()).default, getConnection: fakeOracleConnection } };
 });
 
-const tds = (number: number) =>
-  new mssql.RequestError(Object.assign(new Error(`error ${number}`), { info: { number } }), 'EREQUEST');
+const tds = (number: number, severity = 16) =>
+  new mssql.RequestError(
+    Object.assign(new Error(`error ${number}`), { info: { number, class: severity } }),
+    'EREQUEST',
+  );
 const ora = (...codes: string[]) =>
   Object.assign(new Error(codes.map((code) => `${code}: text`).join('\n')), { code: codes[0] });
-const transientLogin = Object.assign(new Error('not currently available'), { code: 'ELOGIN', isTransient: true });
 
 const SERVERS = {
   mssql: {
     url: 'mssql://app:pw@127.0.0.1/shop',
-    bind: (value) => ({ type: typeof value === 'bigint' ? mssql.BigInt : mssql.NVarChar, value }),
-    durable: /IF @@TRANCOUNT > 0 THROW.*BEGIN TRANSACTION;.*OUTPUT .* INTO @changed.*COMMIT TRANSACTION;\s+SELECT/s,
+    bind: (value) => ({ type: typeof value === 'bigint' ? mssql.BigInt : mssql.VarChar, value }),
+    durable:
+      /IF @@TRANCOUNT > 0 THROW.*BEGIN TRANSACTION;.*OUTPUT .* INTO @changed.*EXCEPT SELECT.*THROW.*COMMIT TRANSACTION;\s+SELECT/s,
     bounded: /SET XACT_ABORT ON; SET LOCK_TIMEOUT 2000/,
     config: {
       pool: { max: 1 },
-      validateConnection: 'socket',
-      options: { enableImplicitTransactions: false, encrypt: true },
+      options: { enableImplicitTransactions: false, encrypt: true, serverName: '127.0.0.1.' },
     },
     unsafe: [/delayed_durability/, ['2', '0', 'shop'], /DELAYED_DURABILITY is FORCED/],
     passing: [tds(1205), tds(1222), tds(3960), tds(3906), tds(40613), new mssql.RequestError('hang up', 'ESOCKET')],
@@ -47,7 +49,7 @@ const SERVERS = {
     ],
     logins: [
       [new mssql.ConnectionError('Login failed', 'ELOGIN'), 'UNAUTHORIZED'],
-      [new mssql.ConnectionError(transientLogin), 'UNAVAILABLE'],
+      [new mssql.ConnectionError('Failed to connect', 'ESOCKET'), 'UNAVAILABLE'],
     ],
     missingTable: tds(208),
     lostRace: { table: tds(2714), row: Object.assign(tds(3621), { precedingErrors: [tds(2627)] }) },
@@ -65,6 +67,7 @@ const SERVERS = {
     lasting: [
       [ora('ORA-06550', 'ORA-01031'), 'UNAUTHORIZED'],
       [ora('ORA-01438'), 'EXHAUSTED'],
+      [ora('ORA-20500', 'ORA-06512', 'ORA-04088'), 'INVALID_ARGUMENT'],
       [ora('ORA-06550', 'ORA-00904'), 'INVALID_ARGUMENT'],
       [ora('ORA-06550', 'ORA-00942'), 'NOT_FOUND'],
     ],
@@ -214,4 +217,51 @@ describe.each(Object.entries(SERVERS))('%s against a fake connection', (name, se
       expect(syntaxErrors[name](scripts.routine.replace(right, wrong))).not.toEqual([]);
     }
   });
+});
+
+describe('SQL Server, by its catalog', () => {
+  const open = (options = {}) => allocator({ url: SERVERS.mssql.url, ...options });
+
+  it.each([
+    [['0', '0', 'shop', '1', null], /Babelfish.*PostgreSQL port/],
+    [['0', '0', 'shop', '0', 'audit'], /INSTEAD OF trigger "audit"/],
+  ])('refuses %j', async (row, cause) => {
+    wire.answer = (text) => (/@@VERSION.*is_instead_of_trigger/s.test(text) ? [row] : []);
+    const { code, message } = await failureOf(open().check());
+    expect([code, message]).toEqual(['UNSAFE_DATABASE', expect.stringMatching(cause)]);
+  });
+
+  it.each([
+    [[null, 'SIMPLE', '2'], null, 'ok', /neither mirrored nor shipped/],
+    [['a-guid', 'FULL', '3'], null, 'warning', /availability group/],
+    [[null, 'FULL', '2'], 'OFF', 'warning', /mirrored with safety OFF/],
+    [[null, 'FULL', '2'], null, 'warning', /log is shipped/],
+    [[null, 'FULL', '5'], null, 'warning', /geo-failover/],
+  ])('judges the replication of %j, mirrored with %s', async (row, safety, level, message) => {
+    wire.answer = (text) => (/replica_id/.test(text) ? [row] : /database_mirroring/.test(text) ? [[safety]] : []);
+    expect((await open().inspect()).filter(({ check }) => check === 'replication')).toMatchObject([
+      { level, message: expect.stringMatching(message) },
+    ]);
+  });
+
+  it('locks a range only in a table that may have no unique key, and binds what is not ASCII as NVARCHAR', async () => {
+    const insertOf = async (options, name) => {
+      await open(options)
+        .create(name)
+        .catch(() => {});
+      const { text, binds } = wire.sent.findLast((sent) => /INSERT INTO/.test(sent.text));
+      return [/HOLDLOCK/.test(text), binds[0].type];
+    };
+    expect(await insertOf({}, 'Aufträge')).toEqual([false, mssql.NVarChar]);
+    expect(await insertOf({ layout: 'eclipselink' }, 'SEQ_GEN')).toEqual([true, mssql.VarChar]);
+  });
+});
+
+it.each([
+  ['ORA-00942', {}, /no such table, or the account has no right on it.*grant/],
+  ['PLS-00201', { procedure: true }, /no such routine, or the account may not run it/],
+])("names both meanings of Oracle's %s", async (code, options, message) => {
+  wire.answer = (text) => (/^DECLARE/.test(text) ? Promise.reject(ora('ORA-06550', code)) : []);
+  const sequence = allocator({ url: SERVERS.oracle.url, create: false, ...options }).sequence('s', fixedFrames(1));
+  await expect(sequence.next()).rejects.toThrow(message);
 });

@@ -5,30 +5,44 @@ import { raw, sql } from '../sql/fragment.js';
 import { durability, hasRight, replication } from './health.js';
 import { createTable, scripts } from './scripts.js';
 
+/** Our own error for a connection that is in a transaction. A new connection cures it. */
+export const OPEN_TRANSACTION = 50_999;
+
 const FAULTS: Partial<Record<Fault, number[]>> = {
-  busy: [1205, 1222, 3960],
+  busy: [1205, 1222, 3960, 3961, 41301, 41302, 41305, 41325],
   duplicate: [2627, 2601, 2714],
   overflow: [8115, 220],
   'missing-table': [208],
   'missing-routine': [2812],
   'missing-database': [2760, 911],
-  'read-only': [3906],
+  'read-only': [3906, 978],
   denied: [229, 230, 262, 297, 300],
-  rejected: [102, 207, 245, 515, 547, 2628, 8114, 8152],
+  lost: [
+    // A database that is starting, stopping or failing over.
+    ...[921, 922, 927, 942, 952, 954, 955, 976, 983, 4221, 6005, 17142, 18401],
+    // Azure, while it moves a database or is short of resources.
+    ...[10928, 10929, 10936, 40143, 40197, 40501, 40540, 40613, 49918, 49919, 49920],
+    OPEN_TRANSACTION,
+  ],
 };
 
+/** From this severity up, the trouble is the server's and not the request's. */
+const SERVER_SEVERITY = 17;
+
 interface MssqlError {
-  number?: number;
+  number?: unknown;
+  class?: number;
   precedingErrors?: MssqlError[];
-  originalError?: { isTransient?: boolean };
 }
 
 function classify(error: unknown): Fault {
-  const { number = 0, precedingErrors = [], originalError } = error as MssqlError;
-  // Azure refuses logins while it fails over (40613 and others), and the driver marks those.
-  if (codeOf(error) === 'ELOGIN') return originalError?.isTransient ? 'lost' : 'login';
+  const last = error as MssqlError;
   // Of a batch's errors the driver throws the last, but the first is the cause.
-  return faultOf(FAULTS, precedingErrors[0]?.number ?? number) ?? faultOf(FAULTS, number) ?? 'lost';
+  const first = last.precedingErrors?.[0] ?? last;
+  const known = faultOf<unknown>(FAULTS, first.number) ?? faultOf<unknown>(FAULTS, last.number);
+  if (known) return known;
+  if (codeOf(error) === 'ELOGIN' || codeOf(error) === 'EFEDAUTH') return 'login';
+  return typeof first.number === 'number' && (first.class ?? 0) < SERVER_SEVERITY ? 'rejected' : 'lost';
 }
 
 export const mssql: Dialect = {

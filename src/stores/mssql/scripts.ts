@@ -3,6 +3,11 @@ import type { QualifiedName, Scripts } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS } from '../sql/driver.js';
 import { REFUSALS, ROLES_NOTE } from '../sql/script-text.js';
 
+export const IS_BABELFISH = "@@VERSION LIKE '%Babelfish%'";
+
+export const NOT_STORED =
+  "THROW 50005, 'idframe: UNSAFE_DATABASE: The counter does not hold what was written to it. Remove the trigger that changes it.', 1;";
+
 /** 200 characters can take 400 UTF-16 units. */
 export function createTable(table: string): string {
   return `CREATE TABLE ${table} (
@@ -31,6 +36,8 @@ BEGIN
     RAISERROR('${REFUSALS.inTransaction}', 16, 1);
     RETURN 1;
   END;
+  IF ${IS_BABELFISH}
+    THROW 50004, 'idframe: UNSAFE_DATABASE: Babelfish ignores lock hints, and would issue IDs twice. Use its PostgreSQL port.', 1;
   IF @size < 1 OR @size > ${MAX_FRAME_SIZE}
     THROW 50001, '${REFUSALS.size}', 1;
   SET IMPLICIT_TRANSACTIONS OFF;
@@ -44,7 +51,7 @@ BEGIN
     BEGIN TRANSACTION;
     -- A comparison ignores trailing spaces; the length does not.
     SELECT @first_id = next_value, @frame_size = frame_size, @max_value = max_value
-      FROM ${table.quoted} WITH (UPDLOCK, HOLDLOCK, ROWLOCK)
+      FROM ${table.quoted} WITH (UPDLOCK, ROWLOCK)
       WHERE [name] = @sequence_name AND DATALENGTH([name]) = DATALENGTH(@sequence_name);
     IF @first_id IS NULL
       THROW 50002, '${REFUSALS.missing}', 1;
@@ -54,6 +61,8 @@ BEGIN
     SET @size = COALESCE(@size, @frame_size);
     SET @last_id = CASE WHEN @size - 1 > @last_allowed - @first_id THEN @last_allowed ELSE @first_id + (@size - 1) END;
     UPDATE ${table.quoted} SET next_value = @last_id + 1 WHERE [name] = @sequence_name;
+    IF NOT EXISTS (SELECT 1 FROM ${table.quoted} WHERE [name] = @sequence_name AND next_value = @last_id + 1)
+      ${NOT_STORED}
     COMMIT TRANSACTION;
   END TRY
   BEGIN CATCH

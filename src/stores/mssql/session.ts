@@ -3,35 +3,51 @@ import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { endWithin, lockWaitMs, textRow } from '../sql/driver.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
-import { mssql } from './dialect.js';
+import { mssql, OPEN_TRANSACTION } from './dialect.js';
+import type { Link } from './link.js';
+import { NOT_STORED } from './scripts.js';
 
-export type MssqlDriver = Pick<typeof import('mssql'), 'BigInt' | 'NVarChar'>;
-export type MssqlConnection = Pick<ConnectionPool, 'request' | 'close' | 'on'>;
+export type MssqlDriver = Pick<typeof import('mssql'), 'BigInt' | 'NVarChar' | 'VarChar'>;
+export type MssqlConnection = Pick<ConnectionPool, 'connect' | 'request' | 'close' | 'on'>;
 
 /** A nested COMMIT only lowers @@TRANCOUNT, and what it seemed to commit could still be rolled back. */
-const BEGIN = raw(`IF @@TRANCOUNT > 0 THROW 50000, 'A transaction is open on the connection', 1;
+const BEGIN = raw(`IF @@TRANCOUNT > 0 THROW ${OPEN_TRANSACTION}, 'A transaction is open on the connection', 1;
   SET IMPLICIT_TRANSACTIONS OFF; SET TRANSACTION ISOLATION LEVEL READ COMMITTED; BEGIN TRANSACTION;`);
 
-/** One connection, held by a driver pool of one, since the driver offers no other way. */
+/** Fits a VARCHAR under every collation. */
+const ASCII = /^[ -~]*$/;
+
 export class MssqlSession implements Session {
-  alive = true;
   readonly #driver: MssqlDriver;
   readonly #connection: MssqlConnection;
-  #cancel: (() => void) | undefined;
+  readonly #link: Link;
+  #opening: Promise<unknown> | undefined;
 
-  constructor(driver: MssqlDriver, connection: MssqlConnection) {
+  constructor(driver: MssqlDriver, connection: MssqlConnection, link: Link) {
     this.#driver = driver;
     this.#connection = connection;
-    connection.on('error', () => {
-      this.alive = false;
-    });
+    this.#link = link;
+    connection.on('error', () => link.cut());
+  }
+
+  get alive(): boolean {
+    return this.#link.alive;
+  }
+
+  async open(): Promise<void> {
+    const opening = this.#connection.connect();
+    this.#opening = opening.catch(() => {});
+    await opening.catch((error: unknown) => Promise.reject(this.#link.explained(error)));
   }
 
   select(query: Sql, attempt: Attempt): Promise<Row[]> {
     return this.#batch(query, attempt);
   }
 
-  /** A bare OUTPUT fails on a table with a trigger, and sends its rows even if the commit then fails. */
+  /**
+   * A bare OUTPUT fails on a table with a trigger, and sends its rows even if the commit then fails. It also
+   * reports a change that a trigger has undone or never made, so the row is read back under its lock.
+   */
   update({ table, key, guard, assignment, returning }: Update, attempt: Attempt): Promise<Row[]> {
     const cells = returning.map((_, index) => `cell${index}`);
     const output = returning.map((column) => mssql.asText(`inserted.${column}`));
@@ -39,18 +55,22 @@ export class MssqlSession implements Session {
       sql`DECLARE @changed TABLE (${raw(cells.map((cell) => `${cell} VARCHAR(50) NULL`).join(', '))});
         ${BEGIN}
         UPDATE ${raw(table)} SET ${assignment} OUTPUT ${raw(output.join(', '))} INTO @changed WHERE ${key} AND ${guard};
+        IF EXISTS (SELECT cell0 FROM @changed EXCEPT SELECT ${raw(mssql.asText(returning[0] ?? ''))} FROM ${raw(table)} WHERE ${key})
+          ${raw(NOT_STORED)}
         COMMIT TRANSACTION;
         SELECT ${raw(cells.join(', '))} FROM @changed`,
       attempt,
     );
   }
 
-  async insert({ table, key, columns, values }: Insert, attempt: Attempt): Promise<boolean> {
+  /** Locking a missing key locks the range up to the next one, and waits for that row. A unique key needs no lock. */
+  async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
+    const lock = raw(keyIsUnique ? '' : ' WITH (UPDLOCK, HOLDLOCK)');
     const [row] = await this.#batch(
       sql`DECLARE @added INT;
         ${BEGIN}
         INSERT INTO ${raw(table)} (${raw(columns)}) SELECT ${values}
-          WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WITH (UPDLOCK, HOLDLOCK) WHERE ${key});
+          WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)}${lock} WHERE ${key});
         SET @added = @@ROWCOUNT;
         COMMIT TRANSACTION;
         SELECT @added`,
@@ -69,9 +89,12 @@ export class MssqlSession implements Session {
   }
 
   close(): Promise<void> {
-    this.alive = false;
-    this.#cancel?.();
-    return endWithin(() => this.#connection.close());
+    this.#link.cut();
+    // The pool refuses to close while it connects.
+    return endWithin(async () => {
+      await this.#opening;
+      await this.#connection.close();
+    });
   }
 
   async #batch(statement: Sql, attempt: Attempt): Promise<Row[]> {
@@ -82,17 +105,17 @@ export class MssqlSession implements Session {
       const name = `p${++count}`;
       // Left to itself the driver binds a bigint as a 32-bit int.
       if (typeof value === 'bigint') request.input(name, this.#driver.BigInt, value);
-      else request.input(name, this.#driver.NVarChar(4000), value);
+      // An NVARCHAR would make the server convert, and so scan, a VARCHAR key.
+      else request.input(name, ASCII.test(value) ? this.#driver.VarChar(4000) : this.#driver.NVarChar(4000), value);
       return `@${name}`;
     });
-    this.#cancel = () => request.cancel();
     try {
       const settings = `SET NOCOUNT ON; SET XACT_ABORT ON; SET LOCK_TIMEOUT ${lockWaitMs(attempt)};`;
       const { recordsets } = await request.query(`${settings}\n${text};`);
       // A trigger may send rows of its own before ours.
       return ((recordsets as unknown as unknown[][][]).at(-1) ?? []).map(textRow);
-    } finally {
-      this.#cancel = undefined;
+    } catch (error) {
+      throw this.#link.explained(error);
     }
   }
 }

@@ -3,10 +3,11 @@ import { checkKeys } from '../../validate.js';
 import { loadDriver } from '../drivers/load.js';
 import type { Attempt, FrameStore } from '../frame-store.js';
 import type { Session } from '../sql/dialect.js';
-import { type DriverOptions, openedLate, resolveOptions, SHORT_IDLE_MS, withOptions } from '../sql/driver.js';
+import { type DriverOptions, opened, resolveOptions, SHORT_IDLE_MS } from '../sql/driver.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
 import type { Origin } from '../url/target.js';
 import { mssql } from './dialect.js';
+import { Link } from './link.js';
 import { MssqlSession } from './session.js';
 
 export interface MssqlStoreOptions extends SqlStoreOptions {
@@ -19,24 +20,9 @@ export function mssqlStore(options: MssqlStoreOptions, origin: Origin = {}): Fra
 
   async function connect(attempt: Attempt): Promise<Session> {
     const driver = await loadDriver('mssql');
-    const given = await resolveOptions<config>(options.connection);
-    const required: Partial<config> = {
-      pool: { min: 0, max: 1 },
-      // The default sends SELECT 1 before each request.
-      validateConnection: 'socket',
-      connectionTimeout: attempt.timeoutMs,
-      // The attempt's own time limit cancels a request.
-      requestTimeout: 0,
-      stream: false,
-      parseJSON: false,
-      options: { ...given.options, enableImplicitTransactions: false },
-    };
-    const connection = new driver.ConnectionPool(withOptions<config>(given, required));
-    const session = new MssqlSession(driver, connection);
-    return openedLate(
-      connection.connect().then(() => session),
-      attempt,
-    );
+    const link = new Link(await resolveOptions<config>(options.connection), attempt);
+    const session = new MssqlSession(driver, new driver.ConnectionPool(link.config), link);
+    return opened(session, session.open(), attempt);
   }
 
   const connector = { dialect: mssql, label: origin.label ?? mssql.title, idleMs: SHORT_IDLE_MS, connect };
