@@ -2,6 +2,7 @@ export type { Allocator, ListOptions } from './allocator/allocator.js';
 export type { CreateOptions, IdType, SequenceOptions } from './allocator/options.js';
 export type { CallOptions, Sequence, SequenceStats } from './allocator/sequence.js';
 export type { SyncOptions, SyncResult } from './allocator/sync.js';
+export type { ReservationTrace } from './allocator/tracing.js';
 export { type AllocatorOptions, createAllocator } from './create-allocator.js';
 export { type ErrorCode, IdframeError } from './errors.js';
 export type { CustomLayoutOptions, HibernateLayoutOptions, LayoutOptions } from './layouts/options.js';
@@ -9,11 +10,15 @@ export { type Filled, type FillOptions, fillIds, type IdSource } from './orm/fil
 export { createStore, type StoreOptions } from './stores/create-store.js';
 export type {
   Attempt,
+  BatchAnswer,
+  Claim,
   Finding,
   Frame,
   FrameRequest,
   FrameStore,
   KeyColumn,
+  Location,
+  Member,
   Page,
   SequenceDefinition,
   SequenceState,

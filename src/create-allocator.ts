@@ -1,12 +1,17 @@
 import { Allocator } from './allocator/allocator.js';
 import { Attempts } from './allocator/attempts.js';
+import { over } from './allocator/context.js';
 import { type IdframeError, invalid } from './errors.js';
 import { DEFAULT_MAX_WAITERS, DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS } from './limits.js';
+import { openWitness, type WitnessOptions } from './open-witness.js';
+import { WORK_ENDS_WITH_REQUEST } from './runtime.js';
+import { Clock } from './scheduling/clock.js';
 import { createStore, STORE_KEYS, type StoreOptions } from './stores/create-store.js';
-import type { FrameStore } from './stores/frame-store.js';
-import { checkBoolean, checkInteger, checkKeys } from './validate.js';
+import { checkStoreMethods, type FrameStore } from './stores/frame-store.js';
+import { checkBoolean, checkInteger, checkKeys, optional } from './validate.js';
+import { Witness } from './witness/witness.js';
 
-export interface AllocatorOptions extends StoreOptions {
+export interface AllocatorOptions extends StoreOptions, WitnessOptions {
   /** A database's connection string, `sqlite:PATH`, or the URLs of the service's replicas. */
   url?: string | readonly string[];
   /** In place of `url`. The allocator closes it. */
@@ -17,39 +22,69 @@ export interface AllocatorOptions extends StoreOptions {
   timeoutMs?: number;
   /** How many calls may wait on one sequence before more get `OVERLOADED`. Default 100,000. */
   maxWaiters?: number;
-  /** Hears of every failed attempt on a sequence, also of background refills that no caller sees. */
+  /** False: fetch a frame only for a call that waits, so that no work outlives its call. Default true, but false in workerd. */
+  prefetch?: boolean;
+  /** Hears of every failed attempt on a sequence, also of background refills that no caller sees, and of repairs. */
   onError?: (error: IdframeError, sequence: string) => void;
 }
 
-const KEYS = ['url', 'store', 'create', 'timeoutMs', 'maxWaiters', 'onError', ...STORE_KEYS];
-const STORE_METHODS = ['reserve', 'create', 'advance', 'read', 'list', 'close'] as const;
+const KEYS = [
+  'url',
+  'store',
+  'create',
+  'timeoutMs',
+  'maxWaiters',
+  'prefetch',
+  'onError',
+  'witness',
+  'witnessTable',
+  ...STORE_KEYS,
+];
 
 /** Checks the options and returns at once. The first call that needs the database connects to it. */
 export function createAllocator(options: AllocatorOptions): Allocator {
   checkKeys('createAllocator()', options, KEYS);
-  const { url, store: given, create, timeoutMs, maxWaiters, onError, ...storeOptions } = options;
+  const {
+    url,
+    store: given,
+    create,
+    timeoutMs,
+    maxWaiters,
+    prefetch,
+    onError,
+    witness,
+    witnessTable,
+    ...storeOptions
+  } = options;
   if ((url === undefined) === (given === undefined)) {
     throw invalid(
       "createAllocator() needs either url, such as 'sqlite:ids.db', or store. Is an environment variable unset?",
     );
   }
   if (onError !== undefined && typeof onError !== 'function') throw invalid('onError must be a function.');
-  const store = url === undefined ? checkStore(given, storeOptions) : createStore(url, storeOptions);
-  return new Allocator({
-    store,
-    attempts: new Attempts(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS)),
+  const store = url === undefined ? checkStore(given, options) : createStore(url, storeOptions);
+  const prefetches = checkBoolean('prefetch', prefetch ?? !WORK_ENDS_WITH_REQUEST);
+  const attempts = new Attempts(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS), {
+    clock: new Clock(prefetches),
+    concurrency: optional(store.concurrency, (value) => checkInteger("A store's concurrency", value, 1, 1_000_000)),
+  });
+  const marks = openWitness({ witness, witnessTable }, { ...storeOptions, store, url });
+  const shared = {
+    attempts,
+    witness: marks && new Witness(marks, { store, attempts }),
     create: checkBoolean('create', create ?? !store.isForeign),
+    prefetch: prefetches,
     maxWaiters: checkInteger('maxWaiters', maxWaiters ?? DEFAULT_MAX_WAITERS, 1, 10_000_000),
     onError,
     openStore: createStore,
-  });
+  };
+  return new Allocator(over(store, shared));
 }
 
-function checkStore(store: FrameStore | undefined, storeOptions: StoreOptions): FrameStore {
-  const misplaced = STORE_KEYS.find((key) => storeOptions[key] !== undefined);
+function checkStore(store: FrameStore | undefined, options: AllocatorOptions): FrameStore {
+  const isForWitness = (key: string): boolean => key === 'allowUnsafeDatabase' && typeof options.witness === 'string';
+  const misplaced = STORE_KEYS.find((key) => options[key] !== undefined && !isForWitness(key));
   if (misplaced)
     throw invalid(`${misplaced} has no effect beside store. Give it to the function that makes the store.`);
-  const missing = STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
-  if (missing || !store) throw invalid(`store must be a FrameStore, but has no method ${missing}().`);
-  return store;
+  return checkStoreMethods('store', store);
 }

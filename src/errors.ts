@@ -27,6 +27,8 @@ export class IdframeError extends Error {
   readonly code: ErrorCode;
   /** Whether the same request may succeed a moment later. By default only `UNAVAILABLE` is. */
   readonly retryable: boolean;
+  /** Set on a `REWOUND` that only `onError` hears of, because the witness has put the counter right. */
+  declare readonly repaired?: true;
 
   constructor(code: ErrorCode, message: string, options: IdframeErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });

@@ -7,9 +7,11 @@ export const MAX_NAME_LENGTH = 200;
 export const MAX_TAKE = 1_000_000;
 export const MAX_FRAME_SIZE = 1_000_000_000;
 export const MAX_PAGE_SIZE = 1000;
+export const MAX_BATCH_SIZE = 1000;
 export const MAX_TIMEOUT_MS = 86_400_000;
 
 export const DEFAULT_TABLE = 'idframe_sequences';
+export const WITNESS_TABLE = 'idframe_witness';
 export const DEFAULT_FRAME_SIZE = 50;
 export const DEFAULT_MAX_FRAME_SIZE = 1_000_000;
 export const DEFAULT_TIMEOUT_MS = 10_000;

@@ -1,10 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { closed, invalid, show } from '../errors.js';
 import { MAX_PAGE_SIZE } from '../limits.js';
-import type { Finding, KeyColumn, SequenceState } from '../stores/frame-store.js';
+import type { Finding, KeyColumn, Page, SequenceState } from '../stores/frame-store.js';
 import { checkInteger, checkKeys, checkName, optional } from '../validate.js';
+import { atOnce } from './attempts.js';
 import type { Context } from './context.js';
 import { BigintCounter, NumberCounter } from './counter.js';
+import type { Memory } from './guard.js';
 import {
   type CreateOptions,
   checkDefinition,
@@ -28,6 +30,8 @@ export interface ListOptions {
 export class Allocator implements AsyncDisposable {
   readonly #context: Context;
   readonly #open = new Map<string, { handle: NumberCounter | BigintCounter; supply: Supply }>();
+  /** What was known of forgotten sequences that are refused. */
+  readonly #refused = new Map<string, Memory>();
   #closing: Promise<void> | undefined;
 
   constructor(context: Context) {
@@ -49,39 +53,67 @@ export class Allocator implements AsyncDisposable {
       return open.handle;
     }
     checkStartFitsType(settings);
-    const supply = new Supply(name, settings, this.#context);
+    const supply = new Supply(name, settings, this.#context, this.#refused.get(name));
+    this.#refused.delete(name);
     const handle = settings.type === 'bigint' ? new BigintCounter(supply) : new NumberCounter(supply);
     this.#open.set(name, { handle, supply });
     return handle;
+  }
+
+  /**
+   * Drops a sequence's handle to free its memory, and its buffer becomes a gap. A `REWOUND` refusal passes to the next
+   * handle. Returns false, changing nothing, while a call waits on it.
+   */
+  forget(input: string): boolean {
+    const name = this.#open.has(input) ? input : checkName(input);
+    const supply = this.#open.get(name)?.supply;
+    if (!supply) return true;
+    if (!supply.isIdle) return false;
+    supply.end(closed());
+    this.#open.delete(name);
+    if (supply.row.refusal) this.#refused.set(name, supply.row.memory);
+    return true;
   }
 
   /** Makes a sequence's row, whatever the `create` option says. Resolves to false, changing nothing, if it exists. */
   async create(input: string, options: CreateOptions = {}): Promise<boolean> {
     const name = checkName(input);
     const definition = checkDefinition(options);
-    const { store, attempts } = this.#context;
+    const { store, attempts, counters } = this.#context;
     if (store.isForeign && definition.max !== undefined) {
       throw invalid("Another system's table has no place for max. Give it to sequence() instead.");
     }
-    return attempts.run(`create sequence ${show(name)}`, (attempt) => store.create(name, definition, attempt));
+    return attempts.retry(
+      () => `create sequence ${show(name)}`,
+      atOnce((ticket) => counters.create(ticket, name, definition)),
+    );
   }
 
   /** A sequence's row as the store has it now, or undefined. */
   async describe(input: string): Promise<SequenceState | undefined> {
     const name = checkName(input);
-    const { store, attempts } = this.#context;
-    return attempts.run(`read sequence ${show(name)}`, (attempt) => store.read(name, attempt));
+    const { attempts, counters } = this.#context;
+    return attempts.retry(
+      () => `read sequence ${show(name)}`,
+      atOnce((ticket) => counters.read(ticket, name)),
+    );
   }
 
   /** One page of the store's sequences. */
   async list(options: ListOptions = {}): Promise<SequenceState[]> {
-    checkKeys('list()', options, ['after', 'limit']);
-    const page = {
-      after: optional(options.after, checkCursor),
-      limit: checkInteger('limit', options.limit ?? MAX_PAGE_SIZE, 1, MAX_PAGE_SIZE),
-    };
+    const page = checkPage('list()', options);
     const { store, attempts } = this.#context;
     return attempts.run('list the sequences', (attempt) => store.list(page, attempt));
+  }
+
+  /** The witness's mark for a sequence: the first ID above all that it has vouched for. Undefined if it has none. */
+  async mark(name: string): Promise<bigint | undefined> {
+    return this.#context.witness?.mark(checkName(name));
+  }
+
+  /** One page of the witness's marks, each as `next`. Empty with no witness. */
+  async marks(options: ListOptions = {}): Promise<SequenceState[]> {
+    return this.#context.witness?.marks(checkPage('marks()', options)) ?? [];
   }
 
   /** Raises a counter above the largest key in use. Never lowers it, and is safe while others allocate. */
@@ -96,12 +128,14 @@ export class Allocator implements AsyncDisposable {
   async check(): Promise<void> {
     const { store, attempts } = this.#context;
     await attempts.once<unknown>((attempt) => store.check?.(attempt) ?? store.list({ limit: 1 }, attempt), false);
+    await this.#context.witness?.check();
   }
 
   /** What the store can tell of its rights, durability and replication. Changes nothing. */
   async inspect(): Promise<Finding[]> {
     const { store, attempts } = this.#context;
-    return attempts.once(async (attempt) => store.inspect?.(attempt) ?? [], false);
+    const findings = await attempts.once(async (attempt) => store.inspect?.(attempt) ?? [], false);
+    return [...findings, ...((await this.#context.witness?.inspect()) ?? [])];
   }
 
   /** The largest key in an application's column, named as `TABLE.COLUMN`, and the largest it can hold. */
@@ -121,10 +155,21 @@ export class Allocator implements AsyncDisposable {
 
   async #close(): Promise<void> {
     const error = closed();
-    this.#context.attempts.close();
-    for (const { supply } of this.#open.values()) supply.abandon(error);
-    await this.#context.store.close();
+    const { attempts, store, witness } = this.#context;
+    attempts.close();
+    for (const { supply } of this.#open.values()) supply.end(error);
+    const closings = Promise.all([witness?.close(), store.close()]);
+    attempts.clock.stop();
+    await closings;
   }
+}
+
+function checkPage(label: string, options: ListOptions): Page {
+  checkKeys(label, options, ['after', 'limit']);
+  return {
+    after: optional(options.after, checkCursor),
+    limit: checkInteger('limit', options.limit ?? MAX_PAGE_SIZE, 1, MAX_PAGE_SIZE),
+  };
 }
 
 /** Another system's table may hold names that are not ours to refuse, and paging must get past them. */

@@ -1,103 +1,84 @@
 import { exhausted, hasCode, IdframeError, show } from '../errors.js';
 import { greater, lesser, MAX_FRAME_SIZE } from '../limits.js';
-import type { Attempt, Frame } from '../stores/frame-store.js';
-import type { Context } from './context.js';
+import type { Ticket } from '../scheduling/ticket.js';
+import type { Frame, FrameRequest } from '../stores/frame-store.js';
+import { type Context, tellListener } from './context.js';
+import { checkFrame, type Memory, rewound, type Ward } from './guard.js';
 import { type BoundColumn, firstFreeId, syncTarget } from './key-floor.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
+import { traced } from './tracing.js';
 
-/** What one allocator remembers of a row. `reset()` swaps it, so an operation under way cannot write it back. */
-interface Memory {
-  exists: boolean;
-  /** The counter has been seen above this ID. */
-  passed: bigint;
-  max: bigint | undefined;
-  refusal: IdframeError | undefined;
-  /** `syncFrom` has been carried out. */
-  synced?: true;
-}
+const LONGEST_STEP = BigInt(MAX_FRAME_SIZE - 1);
 
 function blankMemory(): Memory {
   return { exists: false, passed: -1n, max: undefined, refusal: undefined };
 }
 
-/** One sequence's row, with one operation at a time on it, and a watch for a counter that went back. */
-export class GuardedRow {
+/** One sequence's row: it makes it when it is missing, and watches for a counter that went back. */
+export class GuardedRow implements Ward {
   readonly name: string;
   readonly settings: SequenceSettings;
   /** What plugins fill from this sequence. A missing row starts above their keys. */
   columns: BoundColumn[] | undefined;
+  memory: Memory;
+  /** Exists once the witness has had something to say. */
+  incidents: { repairs: number; framesLost: number } | undefined;
   readonly #context: Context;
-  #memory = blankMemory();
-  #lastInLine: Promise<unknown> | undefined;
-  #inLine = 0;
 
-  constructor(name: string, settings: SequenceSettings, context: Context) {
+  constructor(name: string, settings: SequenceSettings, context: Context, memory = blankMemory()) {
     this.name = name;
     this.settings = settings;
+    this.memory = memory;
     this.#context = context;
   }
 
   get refusal(): IdframeError | undefined {
-    return this.#memory.refusal;
+    return this.memory.refusal;
   }
 
   /** IDs that nobody had reserved when the row was last seen; undefined before that. */
   get headroom(): bigint | undefined {
-    const { passed, max } = this.#memory;
+    const { passed, max } = this.memory;
     return passed < 0n ? undefined : greater(0n, lesser(lastIdOf(this.settings), max) - passed);
   }
 
   bind(column: BoundColumn): void {
     // A plugin may be set up anew for each request, and must not pile up here.
-    if (this.#memory.exists) return;
+    if (this.memory.exists) return;
     this.columns ??= [];
     this.columns.push(column);
   }
 
   forget(): void {
-    this.#memory = blankMemory();
+    this.memory = blankMemory();
   }
 
-  /** Runs `work` when the row is free; at once if it is, so that a prefetch leaves before the caller's loop goes on. */
-  inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#inLine > this.#context.maxWaiters) return Promise.reject(this.overloaded());
-    const turn = this.#lastInLine ? this.#lastInLine.then(work, work) : work();
-    const leave = (): void => {
-      if (--this.#inLine === 0) this.#lastInLine = undefined;
-    };
-    this.#inLine++;
-    this.#lastInLine = turn;
-    turn.then(leave, leave);
-    return turn;
-  }
-
-  /** One attempt, to be made in turn. Resolves to undefined if `forget()` made the frame stale. */
-  async reserve(size: number, widenUpTo: number | undefined, isFirstTry: boolean): Promise<Frame | undefined> {
-    const memory = this.#memory;
+  /** One try, to be made in turn. Resolves to undefined if `forget()` made the frame stale. */
+  async reserve(ticket: Ticket, size: number, widenUpTo: number | undefined): Promise<Frame | undefined> {
+    const { memory } = this;
     if (memory.refusal) throw memory.refusal;
-    const { store, attempts } = this.#context;
     const request = { size: Math.min(size, MAX_FRAME_SIZE), max: lastIdOf(this.settings), widenUpTo };
-    const reserve = (attempt: Attempt): Promise<Frame> => store.reserve(this.name, request, attempt);
+    const { guard } = this.#context;
     try {
-      if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(memory, isFirstTry);
-      const frame = await attempts.once((attempt) => this.#onRow(memory, undefined, reserve, attempt), isFirstTry);
-      return memory === this.#memory ? this.#admit(frame, request.max) : undefined;
+      if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(ticket, memory);
+      const frame = await traced(this.name, request.size, () =>
+        this.#onRow(ticket, memory, undefined, () => guard.reserve(ticket, this, memory, request)),
+      );
+      return memory === this.memory ? this.#admit(checkFrame(frame), request) : undefined;
     } catch (error) {
-      if (memory !== this.#memory && !attempts.closed) return undefined;
+      if (memory !== this.memory && !ticket.ended) return undefined;
       if (hasCode(error, 'REWOUND')) memory.refusal = error;
       throw error;
     }
   }
 
-  /** One attempt, to be made in turn. On a refused sequence this is the repair, so it may make the row again. */
-  async advance(to: bigint, isFirstTry: boolean): Promise<void> {
-    const memory = this.#memory;
-    const { store, attempts } = this.#context;
+  /** One try, to be made in turn. On a refused sequence this is the repair, so it may make the row again. */
+  async advance(ticket: Ticket, to: bigint): Promise<void> {
+    const { memory } = this;
     const target = memory.refusal ? greater(to, memory.passed + 1n) : to;
     const known = memory.refusal ? blankMemory() : memory;
-    const advance = (attempt: Attempt): Promise<void> => store.advance(this.name, target, attempt);
     try {
-      await attempts.once((attempt) => this.#onRow(known, target, advance, attempt), isFirstTry);
+      await this.#onRow(ticket, known, target, () => this.#context.guard.advance(ticket, this, known, target));
     } catch (error) {
       if (hasCode(error, 'REWOUND')) memory.refusal = error;
       throw error;
@@ -106,69 +87,58 @@ export class GuardedRow {
     memory.passed = greater(memory.passed, target - 1n);
   }
 
-  overloaded(): IdframeError {
-    return new IdframeError(
-      'OVERLOADED',
-      `${this.#context.maxWaiters} calls already wait on sequence ${show(this.name)}. Use take() for many IDs, slow the callers, or raise maxWaiters.`,
-    );
+  noteRepair(evidence: string): void {
+    this.#incidents().repairs++;
+    const message = `Sequence ${show(this.name)} went back: ${evidence}. It was repaired from the witness, and no ID is issued twice. If no restore or failover explains it, find what lowered the counter.`;
+    tellListener(this.#context, Object.assign(new IdframeError('REWOUND', message), { repaired: true }), this.name);
   }
 
-  async #syncFirst(memory: Memory, isFirstTry: boolean): Promise<void> {
+  noteLostFrame(): void {
+    this.#incidents().framesLost++;
+  }
+
+  #incidents(): { repairs: number; framesLost: number } {
+    this.incidents ??= { repairs: 0, framesLost: 0 };
+    return this.incidents;
+  }
+
+  async #syncFirst(ticket: Ticket, memory: Memory): Promise<void> {
     const context = this.#context;
-    const target = await context.attempts.once((attempt) => syncTarget(context, this, attempt), isFirstTry);
-    if (target !== undefined) await this.advance(target, isFirstTry);
+    const target = await context.attempts.step(ticket, (attempt) => syncTarget(context, this, attempt));
+    if (target !== undefined) await this.advance(ticket, target);
     memory.synced = true;
   }
 
-  async #onRow<T>(
-    memory: Memory,
-    lowestStart: bigint | undefined,
-    operation: (attempt: Attempt) => Promise<T>,
-    attempt: Attempt,
-  ): Promise<T> {
-    try {
-      return await operation(attempt);
-    } catch (error) {
+  #onRow<T>(ticket: Ticket, memory: Memory, lowestStart: bigint | undefined, operation: () => Promise<T>): Promise<T> {
+    return operation().catch(async (error: unknown) => {
       if (!hasCode(error, 'NOT_FOUND')) throw error;
-      if (memory.exists) throw this.#rewound('its row has vanished', error);
-      if (!this.#context.create) throw error;
-    }
+      await this.#make(ticket, memory, lowestStart, error);
+      return this.#onRow(ticket, memory, lowestStart, operation);
+    });
+  }
+
+  /** Born at its target: a row made lower and raised afterwards could be drawn on in between. */
+  async #make(ticket: Ticket, memory: Memory, target: bigint | undefined, notFound: IdframeError): Promise<void> {
+    const context = this.#context;
+    const floor = await context.guard.startOfMissing(ticket, this, memory, context.create, notFound);
     const { frameSize, max } = this.settings;
-    const start = this.columns ? await firstFreeId(this.#context, this, attempt) : this.settings.start;
-    // Born at its target: a row made lower and raised afterwards could be drawn on in between.
-    const first = lowestStart === undefined ? start : greater(start ?? 1n, lowestStart);
-    await this.#context.store.create(this.name, { start: first, frameSize, max }, attempt);
+    let start = this.columns
+      ? await context.attempts.step(ticket, (attempt) => firstFreeId(context, this, attempt))
+      : this.settings.start;
+    for (const least of [floor, target]) if (least !== undefined) start = greater(start ?? 1n, least);
+    await context.counters.create(ticket, this.name, { start, frameSize, max });
     memory.exists = true;
-    return this.#onRow(memory, lowestStart, operation, attempt);
   }
 
-  #admit(frame: Frame, max: bigint): Frame {
-    const { first } = frame;
-    if (typeof first !== 'bigint' || typeof frame.last !== 'bigint' || frame.last < first) {
-      throw new IdframeError('UNAVAILABLE', 'The store must return { first, last } as bigints, with first <= last.', {
-        retryable: false,
-      });
-    }
-    const memory = this.#memory;
+  #admit({ first, last, frameSize, max: rowMax }: Frame, { max }: FrameRequest): Frame {
+    const { memory } = this;
     if (memory.exists && first <= memory.passed) {
-      throw this.#rewound(`its counter offered ${first} after it had passed ${memory.passed}`);
+      throw rewound(this.name, `its counter offered ${first} after it had passed ${memory.passed}`);
     }
     memory.exists = true;
-    memory.passed = frame.last;
-    memory.max = frame.max;
+    memory.passed = last;
+    memory.max = rowMax;
     if (first > max) throw exhausted(this.name, max);
-    return {
-      first,
-      last: lesser(lesser(frame.last, max), first + BigInt(MAX_FRAME_SIZE - 1)),
-      frameSize: frame.frameSize,
-    };
-  }
-
-  #rewound(evidence: string, cause?: unknown): IdframeError {
-    return new IdframeError(
-      'REWOUND',
-      `Sequence ${show(this.name)} went back: ${evidence}. More IDs could be duplicates, so it is refused. Raise it above the keys in use (idframe sync), then call reset() or restart.`,
-      { cause },
-    );
+    return { first, last: lesser(lesser(last, max), first + LONGEST_STEP), frameSize };
   }
 }

@@ -1,7 +1,7 @@
 import { exhausted, hasCode, IdframeError, invalid, messageOf, show } from '../errors.js';
 import { greater, lesser } from '../limits.js';
 import type { Attempt, KeyRange } from '../stores/frame-store.js';
-import type { Context } from './context.js';
+import { type Context, tellListener } from './context.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
 
 /** A sequence's method for plugins. A registered symbol, since the plugin may come from another copy of the library. */
@@ -58,20 +58,16 @@ export async function firstFreeId(context: Context, row: KeyedRow, attempt: Atte
       if (found !== undefined && found <= range.last) largest = greater(found, largest);
     } catch (error) {
       if (context.attempts.closed || (error as IdframeError).retryable !== false) throw error;
-      void tellUnread(context, row.name, column, error as IdframeError);
+      tellUnread(context, row.name, column, error as IdframeError);
     }
   }
   if (largest === range.last) throw exhausted(row.name, range.last);
   return largest === undefined ? row.settings.start : greater(range.first, largest + 1n);
 }
 
-async function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): Promise<void> {
+function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): void {
   const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}. ${messageOf(cause)} If that table has rows, run "idframe sync".`;
-  try {
-    await context.onError?.(new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
-  } catch (thrown) {
-    process.emitWarning(`idframe's onError listener failed: ${String(thrown)}`);
-  }
+  tellListener(context, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
 }
 
 /** For `syncFrom`: the ID that the counter must be raised to, or undefined if it is there already. */

@@ -19,6 +19,10 @@ export interface SequenceStats {
   waiting: number;
   /** Attempts at the store that failed. */
   failures: number;
+  /** With a witness: how often the counter was found to have gone back, and was put right. */
+  repairs: number;
+  /** With a witness: frames that became gaps, because a later one was claimed first. */
+  framesLost: number;
   /** IDs that nobody had reserved at the last reservation; undefined before the first. */
   headroom: bigint | undefined;
   /** Whether `lastError` still holds: no reservation has succeeded since. */
@@ -30,13 +34,13 @@ export interface SequenceStats {
 export interface Sequence<Id extends number | bigint = number> {
   readonly name: string;
   next(options?: CallOptions): Promise<Id>;
-  /** An ID from memory, or undefined, having started a refill. Never throws: `next()` tells what is wrong. */
+  /** An ID from memory, or undefined, having started a refill unless `prefetch` is off. Never throws: `next()` tells what is wrong. */
   tryNext(): Id | undefined;
   /** `count` IDs (0 to 1,000,000), ascending but not always consecutive. All of them or none. */
   take(count: number, options?: CallOptions): Promise<Id[]>;
   /**
    * Reserves a range straight from the store, past the buffer, for the caller to hand out. `size` defaults
-   * to the row's frame size. The range is shorter where the last ID, or the service's limit, is near.
+   * to the row's frame size. The range is shorter where the last ID, or the service's limit, is near, and after a repair.
    */
   lease(size?: number): Promise<{ first: Id; last: Id }>;
   /** The next ID here, and every frame reserved from now on, is at least `id`. Never lowers the counter. */

@@ -1,38 +1,50 @@
-import { closed, type IdframeError, show } from '../errors.js';
+import { closed, IdframeError, show } from '../errors.js';
+import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
+import type { Alarm } from '../scheduling/clock.js';
+import { Backlog } from '../scheduling/errand.js';
+import { Overslept, Ticket } from '../scheduling/ticket.js';
 import type { Frame } from '../stores/frame-store.js';
-import { backoffMs, pause, timedOut } from './attempts.js';
-import type { Context } from './context.js';
+import { backoffMs, timedOut, type Work } from './attempts.js';
+import { type Context, tellListener } from './context.js';
 import { Demand } from './demand.js';
 import { FrameBuffer, lengthOf } from './frame-buffer.js';
+import type { Memory } from './guard.js';
 import { GuardedRow } from './guarded-row.js';
 import type { SequenceSettings } from './options.js';
 import type { SequenceStats } from './sequence.js';
-import { Waiters } from './waiters.js';
+import { Tally } from './tally.js';
+import { Turns } from './turns.js';
+import { Waiters, type WaitersOwner } from './waiters.js';
 
 /** After a failure that no retry cures, only a caller that waits may ask the store again this soon. */
 const QUIET_MS = 1000;
+const RESOLVED = Promise.resolve();
 
 /** Keeps one sequence's buffer filled, and queues the calls that find it short. Everything but the hot path. */
-export class Supply {
+export class Supply implements WaitersOwner {
   readonly buffer = new FrameBuffer();
   readonly row: GuardedRow;
   readonly #context: Context;
   readonly #demand: Demand;
+  readonly #turns = new Turns();
+  readonly #tally = new Tally();
   /** Exists only while somebody waits, which keeps an idle sequence small. */
   #waiters: Waiters | undefined;
-  #refilling = false;
+  /** The refill: about to begin, under way, or pausing after a failure. */
+  #refill: 'soon' | Ticket | Alarm | undefined;
   #quietUntil = 0;
-  #failuresInARow = 0;
-  #lastError: IdframeError | undefined;
-  #reservations = 0;
-  #waits = 0;
-  #failures = 0;
-  #leased = 0;
+  #directCalls = 0;
+  #isForgotten = false;
 
-  constructor(name: string, settings: SequenceSettings, context: Context) {
-    this.row = new GuardedRow(name, settings, context);
+  constructor(name: string, settings: SequenceSettings, context: Context, memory?: Memory) {
+    this.row = new GuardedRow(name, settings, context, memory);
     this.#context = context;
     this.#demand = new Demand(settings.frameSize, settings.maxFrameSize);
+  }
+
+  /** Whether no call waits on it. */
+  get isIdle(): boolean {
+    return this.#waiters === undefined && this.#directCalls === 0;
   }
 
   /** Whether `count` IDs can be taken from the buffer now, without overtaking a waiter. */
@@ -42,50 +54,48 @@ export class Supply {
 
   /** Starts a refill if the buffer is low, and tells the hot path how far it may run before asking again. */
   plan(): void {
-    if (this.#waiters || this.#context.attempts.closed || this.row.refusal) return;
-    if (!this.#refilling) {
+    if (this.#waiters || this.#isEnded() || this.row.refusal) return;
+    if (!this.#refill && this.#context.prefetch) {
       const now = performance.now();
       this.#demand.measure(this.buffer.issued, now);
-      const worthAsking = now >= this.#quietUntil && (this.buffer.size === 0 || this.row.headroom !== 0n);
-      if (worthAsking && this.buffer.size <= this.#demand.lowWater(this.#headroom())) void this.#refill(false);
+      const headroom = this.#headroom();
+      const worthAsking = now >= this.#quietUntil && (this.buffer.size === 0 || headroom > 0);
+      if (worthAsking && this.buffer.size <= this.#demand.lowWater(headroom)) this.#beginRefill();
     }
     this.#allowHotPath();
   }
 
   /** Queues a call. `take` runs when its turn has come and the buffer holds `count` IDs. */
   wait<T>(count: number, take: () => T, signal: AbortSignal | undefined): Promise<T> {
-    const { attempts, maxWaiters } = this.#context;
-    return new Promise((resolve, reject) => {
-      if (attempts.closed) throw closed();
+    const { clock, timeoutMs } = this.#context.attempts;
+    const call = new Promise<T>((resolve, reject) => {
+      this.#checkOpen(this.#waiters?.length ?? 0);
       if (this.row.refusal) throw this.row.refusal;
-      if (this.#waiters && this.#waiters.length >= maxWaiters) throw this.row.overloaded();
-      this.#waiters ??= new Waiters(
-        () => timedOut(`Sequence ${show(this.row.name)} got no IDs`, attempts.timeoutMs, this.#currentError()),
-        () => this.#serveWaiters(),
-      );
-      const deadline = performance.now() + attempts.timeoutMs;
-      this.#waiters.add({ count, deadline, serve: () => resolve(take()), reject }, signal);
-      this.#waits++;
+      const now = clock.now();
+      const deadline = now + timeoutMs;
+      this.#waiters ??= new Waiters(clock, this);
+      this.#waiters.add({ count, deadline, serve: () => resolve(take()), reject }, signal, now);
+      this.#tally.waits++;
       this.buffer.allow(0);
-      if (!this.#refilling) void this.#refill(true);
+      if (this.#refill instanceof Ticket) this.#refill.deadline = deadline;
+      else if (!this.#refill) this.#refillSoon();
     });
+    return clock.attend(call);
   }
 
   lease(size: number | undefined): Promise<Frame> {
     const widenUpTo = size === undefined ? this.#demand.largest : undefined;
-    return this.#inTurnWithRetries('reserve a frame of', async (isFirstTry) => {
+    return this.#direct('reserve a frame of', async (ticket) => {
       let frame: Frame | undefined;
-      while (!frame) frame = await this.row.reserve(size ?? 1, widenUpTo, isFirstTry);
-      this.#reservations++;
-      this.#failuresInARow = 0;
-      this.#leased += lengthOf(frame);
+      while (!frame) frame = await this.row.reserve(ticket, size ?? 1, widenUpTo);
+      this.#tally.reserved(lengthOf(frame));
       return frame;
     });
   }
 
   advanceTo(id: bigint): Promise<void> {
-    return this.#inTurnWithRetries('advance', async (isFirstTry) => {
-      await this.row.advance(id, isFirstTry);
+    return this.#direct('advance', async (ticket) => {
+      await this.row.advance(ticket, id);
       this.buffer.dropBelow(id);
     });
   }
@@ -94,102 +104,147 @@ export class Supply {
     this.row.forget();
     this.buffer.clear();
     this.#quietUntil = 0;
-    this.#failuresInARow = 0;
+    this.#tally.failuresInARow = 0;
   }
 
-  /** Drops the buffer and fails whoever waits. */
-  abandon(error: IdframeError): void {
+  /** For good: drops the buffer and the refill, and fails whoever waits. */
+  end(error: IdframeError): void {
+    this.#isForgotten = !this.#context.attempts.closed;
+    this.#dropAll(error);
+    this.#stopRefill();
+  }
+
+  stats(): SequenceStats {
+    return this.#tally.stats(this.buffer, this.row, this.#waiters?.length ?? 0);
+  }
+
+  timeoutError(): IdframeError {
+    const { timeoutMs, lane } = this.#context.attempts;
+    const reason = this.row.refusal ?? this.#tally.currentError ?? lane.backlog();
+    return timedOut(`Sequence ${show(this.row.name)} got no IDs`, timeoutMs, reason);
+  }
+
+  waiterLeft(): void {
+    this.#serveWaiters();
+    if (!this.#waiters && !this.#context.prefetch) this.#stopRefill();
+  }
+
+  /** Calls made in the same tick join the queue first, so that one reservation serves them all. */
+  #refillSoon(): void {
+    this.#refill = 'soon';
+    void RESOLVED.then(() => this.#refill === 'soon' && this.#refillIfWanted());
+  }
+
+  #refillIfWanted(): void {
+    this.#refill = undefined;
+    if (this.#waiters) this.#beginRefill();
+    else this.#allowHotPath();
+  }
+
+  #beginRefill(): void {
+    const deadline = this.#waiters?.lastDeadline ?? Number.POSITIVE_INFINITY;
+    const reserve: Work<Frame | undefined> = (ticket) => {
+      const wanted = this.#waiters?.demand ?? 0;
+      this.#demand.measure(this.buffer.issued, performance.now());
+      const size = Math.max(wanted - this.buffer.size, this.#demand.frameSize(this.#headroom()));
+      return this.row.reserve(ticket, size, this.#demand.widenUpTo);
+    };
+    const { memory } = this.row;
+    this.#refill = this.#turns.take(reserve, this.#tally.failuresInARow === 0, deadline, (error, frame) => {
+      if (!this.#refill) return;
+      if (error) this.#recover(error);
+      else this.#receive(memory === this.row.memory ? frame : undefined);
+    });
+  }
+
+  #receive(frame: Frame | undefined): void {
+    if (frame) {
+      this.#tally.reserved(0);
+      this.#quietUntil = 0;
+      this.#demand.learnRowSize(frame.frameSize);
+      this.buffer.push(frame);
+      this.#serveWaiters();
+    }
+    // The request that began this refill may be about to end, and would take the next one with it.
+    if (WORK_ENDS_WITH_REQUEST && this.#waiters) this.#pause(0);
+    else this.#refillIfWanted();
+  }
+
+  #recover(error: IdframeError): void {
+    if (this.#context.attempts.closed) this.end(closed());
+    else if (error instanceof Overslept) this.#refillIfWanted();
+    else {
+      this.#noteFailure(error);
+      if (!error.retryable || error instanceof Backlog) this.#refuseWaiters(error);
+      else this.#pause(backoffMs(this.#tally.failuresInARow));
+    }
+  }
+
+  #refuseWaiters(error: IdframeError): void {
+    this.#quietUntil = performance.now() + QUIET_MS;
+    const refusal = error instanceof Backlog ? this.timeoutError() : error;
+    // Only calls that the buffer cannot cover fail: a large take() must not cost smaller ones their IDs.
+    while (this.#waiters) {
+      this.#waiters.shift()?.reject(refusal);
+      this.#serveWaiters();
+    }
+    this.#refillIfWanted();
+  }
+
+  /** The pause alone never keeps the process alive: a caller's deadline does. */
+  #pause(ms: number): void {
+    this.#refill = this.#context.attempts.clock.after(ms, () => this.#refillIfWanted(), false);
+  }
+
+  #stopRefill(): void {
+    const refill = this.#refill;
+    this.#refill = undefined;
+    if (refill instanceof Ticket) refill.fail(closed());
+    else if (refill !== 'soon') this.#context.attempts.clock.cancel(refill);
+  }
+
+  #noteFailure(error: IdframeError): void {
+    this.#tally.failed(error);
+    if (this.row.refusal) this.#dropAll(this.row.refusal);
+    tellListener(this.#context, error, this.row.name);
+  }
+
+  #dropAll(error: IdframeError): void {
     this.buffer.clear();
     this.#waiters?.rejectAll(error);
     this.#waiters = undefined;
   }
 
-  stats(): SequenceStats {
-    return {
-      issued: this.buffer.issued + this.#leased,
-      buffered: this.buffer.size,
-      reservations: this.#reservations,
-      waits: this.#waits,
-      waiting: this.#waiters?.length ?? 0,
-      failures: this.#failures,
-      headroom: this.row.headroom,
-      failing: this.#currentError() !== undefined,
-      lastError: this.#lastError,
-    };
-  }
-
-  /** Runs until a frame has come and nobody waits. Never rejects. */
-  async #refill(forWaiters: boolean): Promise<void> {
-    this.#refilling = true;
-    // Calls made in the same tick join the queue first, so that one reservation serves them all.
-    if (forWaiters) await undefined;
-    do {
-      try {
-        await this.row.inTurn(() => this.#reserve());
-        // Served here, in the tick that ends the refill, so that the callers' next calls can start another.
-        this.#serveWaiters();
-      } catch (error) {
-        await this.#recover(error as IdframeError);
-      }
-    } while (this.#waiters);
-    this.#refilling = false;
-    this.#allowHotPath();
-  }
-
-  async #reserve(): Promise<void> {
-    const wanted = this.#waiters?.demand ?? 0;
-    this.#demand.measure(this.buffer.issued, performance.now());
-    const size = Math.max(wanted - this.buffer.size, this.#demand.frameSize(this.#headroom()));
-    const frame = await this.row.reserve(size, this.#demand.widenUpTo, this.#failuresInARow === 0);
-    if (!frame || this.#context.attempts.closed) return;
-    this.#reservations++;
-    this.#failuresInARow = 0;
-    this.#quietUntil = 0;
-    this.#demand.learnRowSize(frame.frameSize);
-    this.buffer.push(frame);
-  }
-
-  async #recover(error: IdframeError): Promise<void> {
-    if (this.#context.attempts.closed) return;
-    this.#noteFailure(error);
-    if (error.retryable) return pause(backoffMs(this.#failuresInARow));
-    this.#quietUntil = performance.now() + QUIET_MS;
-    // Only calls that the buffer cannot cover fail: a large take() must not cost smaller ones their IDs.
-    while (this.#waiters) {
-      this.#waiters.shift()?.reject(error);
-      this.#serveWaiters();
-    }
-  }
-
-  #noteFailure(error: IdframeError): void {
-    this.#failures++;
-    this.#failuresInARow++;
-    this.#lastError = error;
-    if (this.row.refusal) this.abandon(this.row.refusal);
-    void this.#tellListener(error);
-  }
-
-  async #tellListener(error: IdframeError): Promise<void> {
+  /** A call that goes to the row itself, past the buffer. */
+  async #direct<T>(verb: string, work: Work<T>): Promise<T> {
+    this.#checkOpen(this.#turns.waiting);
+    this.#directCalls++;
     try {
-      await this.#context.onError?.(error, this.row.name);
-    } catch (thrown) {
-      process.emitWarning(`idframe's onError listener failed: ${String(thrown)}`);
+      return await this.#context.attempts.retry<T>(
+        () => `${verb} sequence ${show(this.row.name)}`,
+        (isFirstTry, deadline, ending) => this.#turns.take(work, isFirstTry, deadline, ending),
+        (error) => this.#noteFailure(error),
+      );
+    } finally {
+      this.#directCalls--;
     }
   }
 
-  #inTurnWithRetries<T>(verb: string, work: (isFirstTry: boolean) => Promise<T>): Promise<T> {
-    return this.#context.attempts.retry(`${verb} sequence ${show(this.row.name)}`, (isFirstTry, isWanted) =>
-      this.row.inTurn(async () => {
-        // Its caller has had an error already and reads no other; the work would only burn IDs.
-        if (!isWanted()) throw closed();
-        try {
-          return await work(isFirstTry);
-        } catch (error) {
-          if (!this.#context.attempts.closed) this.#noteFailure(error as IdframeError);
-          throw error;
-        }
-      }),
+  #checkOpen(waiting: number): void {
+    const { attempts, maxWaiters } = this.#context;
+    const name = (): string => show(this.row.name);
+    if (attempts.closed) throw closed();
+    if (this.#isForgotten)
+      throw new IdframeError('CLOSED', `This handle of ${name()} was forgotten. Ask sequence() for a new one.`);
+    if (waiting < maxWaiters) return;
+    throw new IdframeError(
+      'OVERLOADED',
+      `${maxWaiters} calls already wait on sequence ${name()}. Use take() for many IDs, slow the callers, or raise maxWaiters.`,
     );
+  }
+
+  #isEnded(): boolean {
+    return this.#isForgotten || this.#context.attempts.closed;
   }
 
   #serveWaiters(): void {
@@ -200,17 +255,14 @@ export class Supply {
 
   #allowHotPath(): void {
     const { size } = this.buffer;
-    const nothingToFetch = this.#refilling || this.row.headroom === 0n;
+    const headroom = this.#headroom();
+    const nothingToFetch = this.#refill !== undefined || headroom === 0 || !this.#context.prefetch;
     // The ID that brings the buffer down to its low-water mark takes the slow path, which prefetches.
-    const run = nothingToFetch ? size : size - this.#demand.lowWater(this.#headroom()) - 1;
+    const run = nothingToFetch ? size : size - this.#demand.lowWater(headroom) - 1;
     this.buffer.allow(this.#waiters ? 0 : Math.max(0, run));
   }
 
   #headroom(): number {
     return Number(this.row.headroom ?? Number.POSITIVE_INFINITY);
-  }
-
-  #currentError(): IdframeError | undefined {
-    return this.row.refusal ?? (this.#failuresInARow > 0 ? this.#lastError : undefined);
   }
 }

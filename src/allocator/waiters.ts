@@ -1,3 +1,5 @@
+import type { Alarm, Clock } from '../scheduling/clock.js';
+
 export interface Waiter {
   /** How many IDs it needs. */
   readonly count: number;
@@ -7,6 +9,12 @@ export interface Waiter {
   reject(error: unknown): void;
 }
 
+export interface WaitersOwner {
+  timeoutError(): Error;
+  /** Runs after a waiter gave up, since those behind it may now be served. */
+  waiterLeft(): void;
+}
+
 interface Link {
   readonly waiter: Waiter;
   previous: Link | undefined;
@@ -14,33 +22,37 @@ interface Link {
   stopListening: (() => void) | undefined;
 }
 
-/** Calls that wait for IDs, first come, first served. All wait equally long, so one timer covers them. */
+/** Calls that wait for IDs, first come, first served. All wait equally long, so one alarm covers them. */
 export class Waiters {
   #head: Link | undefined;
   #tail: Link | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  readonly #timeoutError: () => Error;
-  readonly #onLeave: () => void;
+  #alarm: Alarm | undefined;
+  readonly #clock: Clock;
+  readonly #owner: WaitersOwner;
   length = 0;
   /** The IDs that all of them need together. */
   demand = 0;
 
-  /** `onLeave` runs after a waiter gave up, since those behind it may now be served. */
-  constructor(timeoutError: () => Error, onLeave: () => void) {
-    this.#timeoutError = timeoutError;
-    this.#onLeave = onLeave;
+  constructor(clock: Clock, owner: WaitersOwner) {
+    this.#clock = clock;
+    this.#owner = owner;
+  }
+
+  /** When the last of them gives up. */
+  get lastDeadline(): number | undefined {
+    return this.#tail?.waiter.deadline;
   }
 
   get first(): Waiter | undefined {
     return this.#head?.waiter;
   }
 
-  add(waiter: Waiter, signal: AbortSignal | undefined): void {
+  add(waiter: Waiter, signal: AbortSignal | undefined, now: number): void {
     const link: Link = { waiter, previous: this.#tail, following: undefined, stopListening: undefined };
     if (signal) {
       const abort = (): void => {
         this.#remove(link).reject(signal.reason);
-        this.#onLeave();
+        this.#owner.waiterLeft();
       };
       link.stopListening = onAbort(signal, abort);
     }
@@ -49,7 +61,7 @@ export class Waiters {
     this.#tail = link;
     this.length++;
     this.demand += waiter.count;
-    this.#watch();
+    this.#watch(now);
   }
 
   shift(): Waiter | undefined {
@@ -68,27 +80,27 @@ export class Waiters {
     link.stopListening?.();
     this.demand -= link.waiter.count;
     if (--this.length === 0) {
-      clearTimeout(this.#timer);
-      this.#timer = undefined;
+      this.#clock.cancel(this.#alarm);
+      this.#alarm = undefined;
     }
     return link.waiter;
   }
 
-  #watch(): void {
+  #watch(now: number): void {
     if (!this.#head) return;
-    this.#timer ??= setTimeout(() => this.#expire(), Math.max(1, this.#head.waiter.deadline - performance.now()));
+    this.#alarm ??= this.#clock.at(this.#head.waiter.deadline, now, () => this.#expire());
   }
 
   #expire(): void {
-    this.#timer = undefined;
-    const now = performance.now();
+    this.#alarm = undefined;
+    const now = this.#clock.now();
     let error: Error | undefined;
     while (this.#head && this.#head.waiter.deadline <= now) {
-      error ??= this.#timeoutError();
+      error ??= this.#owner.timeoutError();
       this.#remove(this.#head).reject(error);
-      this.#onLeave();
+      this.#owner.waiterLeft();
     }
-    this.#watch();
+    this.#watch(now);
   }
 }
 

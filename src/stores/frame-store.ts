@@ -1,3 +1,5 @@
+import { invalid } from '../errors.js';
+
 /** A range of IDs, both ends included, that now belongs to the caller alone. */
 export interface Frame {
   first: bigint;
@@ -36,6 +38,31 @@ export interface Page {
   /** The last name of the page before. */
   after?: string;
   limit: number;
+}
+
+/** A witness's step: raises a sequence's mark, which is kept as its counter. */
+export interface Claim {
+  /** Where the mark is to be raised to, if it is lower. A missing row is made there. */
+  to: bigint;
+  /** The mark that the caller expects, and most often finds. */
+  from: bigint;
+  /** Leave a mark below `from` as it is. */
+  inOrder: boolean;
+}
+
+/** One member of a batch. No name stands twice in one. */
+export interface Member<Request> {
+  name: string;
+  request: Request;
+}
+
+/** A member's answer. `'locked'`: its row was passed over. Undefined: nothing was won for it, and it is asked for alone. */
+export type BatchAnswer<Result> = Result | 'locked' | undefined;
+
+/** Where a store's counters are, in words that are the same by whatever address it is reached. */
+export interface Location {
+  server: string;
+  table: string;
 }
 
 /** One attempt at one store operation. */
@@ -105,4 +132,35 @@ export interface FrameStore {
   keyColumn?(source: string, attempt: Attempt, range?: KeyRange): Promise<KeyColumn>;
   /** For `doctor`: rights, durability and replication. Changes nothing. */
   inspect?(attempt: Attempt): Promise<Finding[]>;
+  locate?(attempt: Attempt): Promise<Location>;
+  /** How many attempts it can work on at once. The allocator queues the rest, and finds a number itself if there is none. */
+  readonly concurrency?: number;
+
+  /**
+   * As a witness: carries a claim out in one atomic, durable step, and resolves to the mark before it; to `'new'` if it
+   * made the row. A store without this is claimed on through `advance` and `reserve`, in more round trips.
+   */
+  claim?(name: string, claim: Claim, attempt: Attempt): Promise<bigint | 'new'>;
+
+  /** The store to use when this one is given as a witness: a built-in one that names no table keeps marks in one of their own. */
+  asWitness?(): FrameStore;
+  /** Another table of counters in the same place, over the same connections. Closing this store closes it. */
+  sibling?(table: string): FrameStore;
+
+  /*
+   * Up to 1,000 operations at once, answered in their order. Each member is held to all that the single method promises,
+   * and none may be held up by another's row. A batch that throws is discarded whole.
+   */
+  reserveMany?(members: readonly Member<FrameRequest>[], attempt: Attempt): Promise<BatchAnswer<Frame | 'missing'>[]>;
+  createMany?(members: readonly Member<SequenceDefinition>[], attempt: Attempt): Promise<BatchAnswer<boolean>[]>;
+  claimMany?(members: readonly Member<Claim>[], attempt: Attempt): Promise<BatchAnswer<bigint | 'new'>[]>;
+  readMany?(names: readonly string[], attempt: Attempt): Promise<BatchAnswer<SequenceState | 'missing'>[]>;
+}
+
+const STORE_METHODS = ['reserve', 'create', 'advance', 'read', 'list', 'close'] as const;
+
+export function checkStoreMethods(option: string, store: FrameStore | undefined): FrameStore {
+  const missing = STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
+  if (missing || !store) throw invalid(`${option} must be a FrameStore, but has no method ${missing}().`);
+  return store;
 }

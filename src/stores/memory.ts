@@ -13,7 +13,23 @@ export function memoryStore(): FrameStore {
     if (!row) throw notFound(name, 'this memoryStore()');
     return row;
   };
+  const siblings = new Map<string, FrameStore>();
   return {
+    sibling(table) {
+      const sibling = siblings.get(table) ?? memoryStore();
+      siblings.set(table, sibling);
+      return sibling;
+    },
+    async claim(name, { from, to, inOrder }) {
+      const row = rows.get(name);
+      if (!row) {
+        rows.set(name, { name, next: to, frameSize: DEFAULT_FRAME_SIZE });
+        return 'new';
+      }
+      const previous = row.next;
+      if (previous >= from || !inOrder) row.next = greater(previous, to);
+      return previous;
+    },
     async reserve(name, request) {
       const row = rowOf(name);
       const { next: first, frameSize, max } = row;

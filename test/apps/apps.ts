@@ -6,7 +6,7 @@ import { ROOT } from '../support/programs.js';
 /** The installed applications' folders, and the tarball. */
 export const apps = inject('apps');
 
-export const README_EXAMPLE = /```js\n([^]*?)```/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))[1];
+export const README_EXAMPLE = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))[1];
 export const README_OUTPUT = '1000\n[ 1001, 1002, 1003 ]\n';
 
 /** A folder with these files inside an application, from where its packages resolve. */

@@ -1,6 +1,7 @@
 import type { Dialect, Fault } from '../sql/dialect.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
+import { batch } from './batch.js';
 import { backtick, durability, hasRight, replication } from './health.js';
 import { createTable, IS_READ_ONLY, scripts } from './scripts.js';
 
@@ -34,6 +35,7 @@ export const mysql: Dialect = {
   classify,
   createTable,
   scripts,
+  batch,
   columnCatalog: (schema) => sql`
     SELECT table_name AS table_name, column_name AS column_name, column_type AS data_type
     FROM information_schema.columns WHERE table_schema = ${schema ?? raw('DATABASE()')}`,

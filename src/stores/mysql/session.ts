@@ -4,7 +4,7 @@ import { IdframeError } from '../../errors.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, textRow } from '../sql/driver.js';
 import { SqlError } from '../sql/faults.js';
-import { raw, type Sql, sql, type Value } from '../sql/fragment.js';
+import { join, raw, type Sql, sql, type Value } from '../sql/fragment.js';
 import { wholeNumber } from '../sql/numbers.js';
 import { mysql } from './dialect.js';
 import { IS_READ_ONLY } from './scripts.js';
@@ -94,6 +94,17 @@ export class MysqlSession implements Session {
 
   async define(statement: string): Promise<void> {
     await this.#query(raw(statement));
+  }
+
+  async commit(script: Sql[]): Promise<Row[][]> {
+    const [, readOnly, ...results] = await this.#query<[unknown, unknown[][], ...(unknown[][] | ResultSetHeader)[]]>(
+      sql`START TRANSACTION; SELECT ${raw(IS_READ_ONLY)}; ${join(script, '; ')}; COMMIT`,
+    );
+    if (String(readOnly[0]?.[0]) === '1') throw new SqlError(mysql.title, 'read-only', 'read_only is set');
+    const statuses = results.filter((result): result is ResultSetHeader => !Array.isArray(result));
+    if (statuses.some(({ warningStatus }) => warningStatus > 0)) throw inDoubt('gave a warning');
+    if ((statuses.at(-1)?.serverStatus ?? IN_TRANSACTION) & IN_TRANSACTION) throw inDoubt('left the transaction open');
+    return results.filter((result) => Array.isArray(result)).map((rows) => rows.map(textRow));
   }
 
   async callRoutine(routine: string, args: Sql): Promise<Row | undefined> {

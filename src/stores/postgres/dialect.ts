@@ -3,7 +3,8 @@ import { codeOf } from '../sql/driver.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
-import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
+import { batch } from './batch.js';
+import { durability, hasRight, hasRight, IS_READ_ONLY, replication, replication, safety } from './health.js';
 import { createTable, scripts } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
@@ -43,6 +44,7 @@ export const postgres: Dialect = {
   classify,
   createTable,
   scripts,
+  batch,
   columnCatalog: (schema) => sql`
     SELECT t.relname AS table_name, a.attname AS column_name,
       format_type(COALESCE(NULLIF(y.typbasetype, 0), a.atttypid), GREATEST(a.atttypmod, y.typtypmod)) AS data_type

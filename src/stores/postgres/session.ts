@@ -5,7 +5,7 @@ import type { Attempt } from '../frame-store.js';
 import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
-import { raw, type Sql, sql } from '../sql/fragment.js';
+import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, type PreparedCall, send } from './exchange.js';
 import { HAS_GENERIC_PLANS, IDLE_WARNING, withoutCollation } from './providers.js';
 import type { ReplicaWait } from './replicas.js';
@@ -81,6 +81,15 @@ export class PostgresSession implements Session {
     await this.#send(`${lockTimeout(attempt)} ${statement}`).catch((error: unknown) =>
       this.#send(`${lockTimeout(attempt)} ${withoutCollation(statement, error)}`),
     );
+  }
+
+  async commit(script: Sql[], attempt: Attempt): Promise<Row[][]> {
+    return [(await this.#write(this.#durably(join(script, '; '), attempt), attempt)).rows];
+  }
+
+  /** A failed query has rolled its own transaction back. */
+  survives(error: unknown): boolean {
+    return this.alive && (error as { code?: string }).code === '42P01';
   }
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {

@@ -2,7 +2,7 @@ import { IdframeError, invalid, show } from '../../errors.js';
 import { COUNTER_COLUMNS, recognise } from '../../layouts/recognise.js';
 import { INT64_MAX } from '../../limits.js';
 import type { Finding, KeyColumn, KeyRange } from '../frame-store.js';
-import type { Dialect, Select } from './dialect.js';
+import type { Dialect, QualifiedName, Select } from './dialect.js';
 import { join, raw, type Sql, sql } from './fragment.js';
 import { type NamePart, qualify, readAsSql, splitName } from './names.js';
 import { optionalNumber } from './numbers.js';
@@ -59,14 +59,14 @@ function pick(dialect: Dialect, part: NamePart, names: string[]): string | undef
   return exact ?? (alike.length === 1 ? alike[0] : undefined);
 }
 
-export async function measureKeyColumn(
+/** Finds an application's column, named as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
+export async function findColumn(
   dialect: Dialect,
   select: Select,
   source: string,
   defaultSchema: string | undefined,
-  range?: KeyRange,
-): Promise<KeyColumn> {
-  const parts = splitName('The key column (TABLE.COLUMN or SCHEMA.TABLE.COLUMN)', source, 2, 3);
+): Promise<{ table: QualifiedName; name: string; type: string }> {
+  const parts = splitName('The column (TABLE.COLUMN or SCHEMA.TABLE.COLUMN)', source, 2, 3);
   const [columnPart, tablePart, schemaPart] = parts.reverse() as [NamePart, NamePart, NamePart?];
   for (const schema of new Set(schemaPart ? [schemaPart.text, readAsSql(dialect, schemaPart)] : [defaultSchema])) {
     const found = await findColumns(dialect, select, schema, sql`LOWER(table_name) = LOWER(${tablePart.text})`);
@@ -85,24 +85,35 @@ export async function measureKeyColumn(
         `Table ${show(table)} has no column ${show(columnPart.text)}. It has ${names.map(show).join(', ')}.`,
       );
     }
-    const capacity = capacityOf(dialect, column.type);
-    if (capacity === undefined) {
-      // The largest of some texts is not the largest number: '9' sorts after '10'.
-      throw invalid(
-        `${show(source)} is of type ${column.type}, not an integer. Find its largest key yourself, and use "idframe advance".`,
-      );
-    }
-    const [key, name] = [dialect.quote(column.name), qualify(dialect, schema, table)];
-    const within = range ? ` WHERE ${key} BETWEEN ${range.first} AND ${range.last}` : '';
-    const [row] = await select(raw(`SELECT ${dialect.asText(`MAX(${key})`)} FROM ${name.quoted}${within}`));
-    const measured = { largest: optionalNumber(row?.[0], show(source)), type: column.type, capacity };
-    const secondCounter = await findSecondCounter(dialect, select, name, column.name);
-    return secondCounter ? { ...measured, secondCounter } : measured;
+    return { ...column, table: qualify(dialect, schema, table) };
   }
   throw new IdframeError(
     'NOT_FOUND',
     `There is no table ${show(tablePart.text)} that this account may see. Check the name, its schema and the SELECT right.`,
   );
+}
+
+export async function measureKeyColumn(
+  dialect: Dialect,
+  select: Select,
+  source: string,
+  defaultSchema: string | undefined,
+  range?: KeyRange,
+): Promise<KeyColumn> {
+  const { table, name, type } = await findColumn(dialect, select, source, defaultSchema);
+  const capacity = capacityOf(dialect, type);
+  if (capacity === undefined) {
+    // The largest of some texts is not the largest number: '9' sorts after '10'.
+    throw invalid(
+      `${show(source)} is of type ${type}, not an integer. Find its largest key yourself, and use "idframe advance".`,
+    );
+  }
+  const key = dialect.quote(name);
+  const within = range ? ` WHERE ${key} BETWEEN ${range.first} AND ${range.last}` : '';
+  const [row] = await select(raw(`SELECT ${dialect.asText(`MAX(${key})`)} FROM ${table.quoted}${within}`));
+  const measured = { largest: optionalNumber(row?.[0], show(source)), type, capacity };
+  const secondCounter = await findSecondCounter(dialect, select, table, name);
+  return secondCounter ? { ...measured, secondCounter } : measured;
 }
 
 /** Other systems' sequence tables, each with the configuration to start from. */

@@ -116,6 +116,10 @@ export class CounterTable {
     return this.#only(name, await this.#select(sql`WHERE ${this.#keyIs(name)}`, attempt));
   }
 
+  readMany(names: readonly string[], attempt: Attempt): Promise<NamedRow[]> {
+    return this.#select(sql`WHERE ${raw(this.#key ?? '')} IN (${join(names)})`, attempt);
+  }
+
   list({ after, limit }: Page, attempt: Attempt): Promise<NamedRow[]> {
     if (this.#key === undefined) return after === undefined ? this.#select(raw(''), attempt) : Promise.resolve([]);
     const key = raw(this.#key);

@@ -14,11 +14,16 @@ export class Database {
   readonly #vetted = new WeakSet<Session>();
   #hasConnected = false;
 
-  constructor(connector: Connector, table: QualifiedName, allowUnsafe: boolean) {
+  constructor(connector: Connector, table: QualifiedName, allowUnsafe: boolean, pool = new Pool(connector)) {
     this.connector = connector;
     this.#table = table;
     this.#allowUnsafe = allowUnsafe;
-    this.#pool = new Pool(connector);
+    this.#pool = pool;
+  }
+
+  /** The same connections, each checked anew for another table. */
+  beside(table: QualifiedName): Database {
+    return new Database(this.connector, table, this.#allowUnsafe, this.#pool);
   }
 
   get dialect(): Dialect {

@@ -1,4 +1,5 @@
 import type { Attempt, Finding } from '../frame-store.js';
+import type { BatchSql } from './batch-sql.js';
 import type { Sql } from './fragment.js';
 
 export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'oracle' | 'sqlite';
@@ -48,6 +49,10 @@ export interface Session {
   /** Resolves to false, or throws a `duplicate` fault, if the row exists. */
   insert(insert: Insert, attempt: Attempt): Promise<boolean>;
   define(statement: string, attempt: Attempt): Promise<void>;
+  /** Runs a dialect's batch as one transaction, in one round trip. Resolves to its result sets; the last at least. */
+  commit?(script: Sql[], attempt: Attempt): Promise<Row[][]>;
+  /** True if the connection is as good as new after this error. */
+  survives?(error: unknown): boolean;
   /** `args` are the name and the size. Resolves to first ID, last ID, the row's frame size and its max. */
   callRoutine?(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined>;
   /** Whether the connection keeps the process alive, where the driver lets us choose. */
@@ -103,6 +108,8 @@ export interface Dialect {
   /** The one source of idframe's table. */
   createTable(table: string): string;
   scripts(table: QualifiedName, routine: QualifiedName): Scripts;
+  /** Without these, each row has a round trip of its own. */
+  readonly batch?: BatchSql;
   /** Selects table_name, column_name and data_type, for a schema or for the tables that need none. */
   columnCatalog(schema: string | undefined): Sql;
   /** Selects '1' where writes must not go, such as on a replica. */

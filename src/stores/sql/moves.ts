@@ -10,7 +10,7 @@ import {
   storedFor,
 } from '../../layouts/layout.js';
 import { DEFAULT_FRAME_SIZE, greater, INT64_MAX, LAST_BIGINT_ID, lesser } from '../../limits.js';
-import type { Attempt, Frame, FrameRequest } from '../frame-store.js';
+import type { Attempt, Claim, Frame, FrameRequest } from '../frame-store.js';
 import type { CounterRow, CounterTable } from './counter-table.js';
 import { isFault } from './faults.js';
 
@@ -50,6 +50,24 @@ export async function raiseCounter(
     if (stored < target) checkMayMove(layout, name, stored);
     const isYoung = layout.infancy !== undefined && stored < layout.infancy.settled;
     if (await table.raise(name, target, isYoung ? stored : undefined, attempt)) return;
+  }
+}
+
+/** Compares and swaps, so the mark that it reports is the very one that it replaced. Undefined if there is no row. */
+export async function claimMark(
+  table: CounterTable,
+  name: string,
+  { from, to, inOrder }: Claim,
+  attempt: Attempt,
+): Promise<bigint | undefined> {
+  for (let expected = from, misses = 0; ; ) {
+    const raised = await table.raise(name, to, expected, attempt);
+    if (raised && raised.stored >= to) return expected;
+    const mark = (await table.read(name, attempt))?.stored;
+    if (mark === undefined || mark >= to || (inOrder && mark < from)) return mark;
+    // The mark may have come to what we expect only after our update, but not twice.
+    if (mark === expected && misses++ > 0) throw ignoredUpdate(table, name);
+    expected = mark;
   }
 }
 

@@ -1,8 +1,9 @@
 import { closed } from '../../errors.js';
+import { WORK_ENDS_WITH_REQUEST } from '../../runtime.js';
 import type { Attempt } from '../frame-store.js';
 import type { Connector, Session } from './dialect.js';
 
-const POOL_SIZE = 8;
+export const POOL_SIZE = 8;
 
 /**
  * The allocator's own connections. The drivers' pools will not do: this one must drop a connection in
@@ -27,28 +28,35 @@ export class Pool {
     if (this.#slotsTaken < POOL_SIZE) this.#slotsTaken++;
     else await this.#waitForSlot(attempt);
     let session: Session | undefined;
-    let abandoned = false;
+    let holdsSlot = true;
+    const release = (): void => {
+      if (holdsSlot) this.#releaseSlot();
+      holdsSlot = false;
+    };
     try {
       if (this.#closed) throw closed();
       attempt.onAbandon(() => {
-        abandoned = true;
-        if (!session) return;
-        this.#discard(session);
-        // What silenced one connection has most likely silenced those that lay idle beside it.
-        this.#dropIdle(Number.POSITIVE_INFINITY);
+        if (session && holdsSlot) {
+          this.#discard(session);
+          // What silenced one connection has most likely silenced those that lay idle beside it.
+          this.#dropIdle(Number.POSITIVE_INFINITY);
+        }
+        // Not left to the code below, which in workerd may never go on.
+        release();
       });
+      if (!holdsSlot) throw closed();
       session = this.#takeIdle() ?? (await this.#connector.connect(attempt));
       this.#busy.add(session);
-      if (abandoned || this.#closed) throw closed();
+      if (!holdsSlot || this.#closed) throw closed();
       const result = await work(session);
       if (this.#busy.delete(session)) this.#rest(session);
       return result;
     } catch (error) {
-      if (session) this.#discard(session);
+      if (session?.survives?.(error) && this.#busy.delete(session)) this.#rest(session);
+      else if (session) this.#discard(session);
       throw error;
     } finally {
-      session = undefined;
-      this.#releaseSlot();
+      release();
     }
   }
 
@@ -80,13 +88,19 @@ export class Pool {
   #takeIdle(): Session | undefined {
     for (let entry = this.#idle.pop(); entry; entry = this.#idle.pop()) {
       entry.session.keepProcessAlive?.(true);
-      if (entry.session.alive) return entry.session;
+      // In a frozen process no sweep has run, and the far end may have forgotten the connection long ago.
+      const isFresh = performance.now() - entry.since < this.#connector.idleMs;
+      if (isFresh && entry.session.alive) return entry.session;
       this.#end(entry.session);
     }
     return undefined;
   }
 
   #rest(session: Session): void {
+    if (WORK_ENDS_WITH_REQUEST) {
+      this.#end(session);
+      return;
+    }
     session.keepProcessAlive?.(false);
     this.#idle.push({ session, since: performance.now() });
     this.#scheduleSweep();
@@ -116,7 +130,8 @@ export class Pool {
   }
 
   #end(session: Session): void {
-    const ending = Promise.resolve(session.close());
+    // In workerd, even closing throws if the socket is another request's.
+    const ending = new Promise<void>((resolve) => resolve(session.close())).catch(() => {});
     this.#closing.add(ending);
     void ending.then(() => this.#closing.delete(ending));
   }

@@ -1,21 +1,25 @@
-import { exhausted, hasCode, IdframeError, invalid, show } from '../../errors.js';
+import { exhausted, hasCode, IdframeError, invalid, notFound, show } from '../../errors.js';
 import { type Layout, nextId, storedAtLeast } from '../../layouts/layout.js';
 import type { LayoutOptions } from '../../layouts/options.js';
 import { resolveLayout } from '../../layouts/resolve.js';
-import { lesser } from '../../limits.js';
+import { lesser, WITNESS_TABLE } from '../../limits.js';
 import { checkBoolean } from '../../validate.js';
 import type {
   Attempt,
+  BatchAnswer,
+  Claim,
   Finding,
   Frame,
   FrameRequest,
   FrameStore,
   KeyColumn,
   KeyRange,
+  Location,
   Page,
   SequenceDefinition,
   SequenceState,
 } from '../frame-store.js';
+import { Batches } from './batches.js';
 import { measureKeyColumn } from './catalog.js';
 import { CounterTable, type NamedRow } from './counter-table.js';
 import { Database } from './database.js';
@@ -23,9 +27,11 @@ import type { Connector, QualifiedName } from './dialect.js';
 import { isFault } from './faults.js';
 import { raw, sql } from './fragment.js';
 import { inspect } from './inspect.js';
-import { Reservation, raiseCounter } from './moves.js';
+import { locate } from './locate.js';
+import { claimMark, Reservation, raiseCounter } from './moves.js';
 import { routineFor, tableNamed } from './names.js';
 import { optionalNumber, wholeNumber } from './numbers.js';
+import { POOL_SIZE } from './pool.js';
 
 export interface SqlStoreOptions {
   /** May carry a schema. Default `idframe_sequences`, or the layout's. */
@@ -43,14 +49,18 @@ export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatab
 /** The store for every SQL database. A connector says how to reach it, and a layout what its numbers mean. */
 export class SqlStore implements FrameStore {
   readonly isForeign: boolean;
+  readonly concurrency = POOL_SIZE;
   readonly #layout: Layout;
+  readonly #namesItsTable: boolean;
+  /** Only for idframe's own table, and not through the routine. */
+  readonly #batches: Batches | undefined;
   readonly #database: Database;
   readonly #table: CounterTable;
   readonly #routine: QualifiedName | undefined;
   readonly #defaultSchema: string | undefined;
 
   /** `defaultSchema` comes from a connection string that names one. */
-  constructor(connector: Connector, options: SqlStoreOptions, defaultSchema?: string) {
+  constructor(connector: Connector, options: SqlStoreOptions, defaultSchema?: string, neighbour?: Database) {
     const { dialect } = connector;
     const layout = resolveLayout(options.layout, options.table);
     const table = tableNamed(dialect, layout.table, layout.own, defaultSchema);
@@ -62,17 +72,72 @@ export class SqlStore implements FrameStore {
     this.isForeign = !layout.own;
     this.#layout = layout;
     this.#defaultSchema = defaultSchema;
-    this.#database = new Database(
-      connector,
-      table,
-      checkBoolean('allowUnsafeDatabase', options.allowUnsafeDatabase ?? false),
-    );
+    this.#namesItsTable = options.table !== undefined;
+    const allowUnsafe = checkBoolean('allowUnsafeDatabase', options.allowUnsafeDatabase ?? false);
+    this.#database = neighbour?.beside(table) ?? new Database(connector, table, allowUnsafe);
     this.#table = new CounterTable(this.#database, table, layout);
+    if (dialect.batch && layout.own && !this.#routine)
+      this.#batches = new Batches(this.#database, this.#table, dialect.batch);
+  }
+
+  /** For statements on other tables of idframe's. */
+  get place(): { database: Database; table: QualifiedName; defaultSchema: string | undefined } {
+    return { database: this.#database, table: this.#table.name, defaultSchema: this.#defaultSchema };
+  }
+
+  sibling(table: string): SqlStore {
+    return new SqlStore(
+      this.#database.connector,
+      { table },
+      this.#table.name.schema ?? this.#defaultSchema,
+      this.#database,
+    );
+  }
+
+  asWitness(): FrameStore {
+    if (this.isForeign || this.#routine)
+      throw invalid("A witness keeps its marks in a table of idframe's own. Leave out its layout and procedure.");
+    return this.#namesItsTable ? this : this.sibling(WITNESS_TABLE);
   }
 
   reserve(name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
     if (this.#routine) return this.#callRoutine(this.#routine, name, request, attempt);
-    return new Reservation(this.#table, this.#layout, name, request, attempt).run();
+    const reservation = new Reservation(this.#table, this.#layout, name, request, attempt);
+    // The batch's statement learns the row's frame size as it goes, which spares a first frame one round trip.
+    if (request.widenUpTo === undefined || !this.#batches || this.#database.dialect.name !== 'postgres')
+      return reservation.run();
+    return this.#batches.reserve([{ name, request }], attempt).then(([frame]) => {
+      if (frame === 'missing') throw notFound(name, this.#table.name.quoted);
+      return typeof frame === 'object' ? frame : reservation.run();
+    });
+  }
+
+  async claim(name: string, claim: Claim, attempt: Attempt): Promise<bigint | 'new'> {
+    for (;;) {
+      const previous = await this.#unlessOwnTableIsMissing(claimMark(this.#table, name, claim, attempt));
+      if (previous !== undefined) return previous;
+      if (await this.create(name, { start: claim.to }, attempt)) return 'new';
+      if (!(await this.read(name, attempt))) throw notFound(name, this.#table.name.quoted);
+    }
+  }
+
+  get reserveMany(): FrameStore['reserveMany'] {
+    const batches = this.#batches;
+    return batches && ((members, attempt) => batches.reserve(members, attempt));
+  }
+
+  get createMany(): FrameStore['createMany'] {
+    const batches = this.#batches;
+    return batches && ((members, attempt) => batches.create(members, attempt));
+  }
+
+  get claimMany(): FrameStore['claimMany'] {
+    const batches = this.#batches;
+    return batches && ((members, attempt) => batches.claim(members, attempt));
+  }
+
+  get readMany(): FrameStore['readMany'] {
+    return this.#batches && ((names, attempt) => this.#readMany(names, attempt));
   }
 
   async create(name: string, { start, frameSize, max }: SequenceDefinition, attempt: Attempt): Promise<boolean> {
@@ -126,8 +191,24 @@ export class SqlStore implements FrameStore {
     );
   }
 
+  locate(attempt: Attempt): Promise<Location> {
+    return this.#database.reading(attempt, (select) => locate(this.#database.dialect, select, this.#table.name));
+  }
+
   close(): Promise<void> {
     return this.#database.close();
+  }
+
+  async #readMany(names: readonly string[], attempt: Attempt): Promise<BatchAnswer<SequenceState | 'missing'>[]> {
+    try {
+      const rows = (await this.#unlessOwnTableIsMissing(this.#table.readMany(names, attempt))) ?? [];
+      const states = new Map(rows.map((row) => [row.name, this.#stateOf(row)]));
+      return names.map((name) => states.get(name) ?? 'missing');
+    } catch (error) {
+      // One row that holds no number must not fail the others.
+      if (hasCode(error, 'INVALID_ARGUMENT') && error.cause === undefined) return [];
+      throw error;
+    }
   }
 
   async #callRoutine(routine: QualifiedName, name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {

@@ -6,6 +6,7 @@ import { codeOf } from '../sql/driver.js';
 import { durabilityFindings, replicationFinding } from '../sql/findings.js';
 import { raw } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
+import { batch } from './batch.js';
 
 function classify(error: unknown): Fault {
   const code = String(codeOf(error));
@@ -66,6 +67,7 @@ export const sqlite: Dialect = {
   classify,
   createTable,
   scripts: (table) => ({ table: `${createTable(table.quoted)};` }),
+  batch,
   columnCatalog: () =>
     raw(`SELECT t.name AS table_name, c.name AS column_name, c.type AS data_type
       FROM sqlite_schema t, pragma_table_xinfo(t.name) c WHERE t.type = 'table' AND t.rootpage > 0`),

@@ -78,7 +78,8 @@ export function startEngine(from: string): Engine {
     const known = text.startsWith('PRAGMA') ? undefined : statements.get(text);
     const statement = known ?? connection.prepare(text);
     if (!known) {
-      if (statement.reader) statement.raw?.();
+      // In Bun a method of that name runs the statement.
+      if (statement.reader && !statement.values) statement.raw?.();
       statement.safeIntegers?.(true);
       statement.setReadBigInts?.(true);
       statement.setReturnArrays?.(true);
@@ -87,7 +88,7 @@ export function startEngine(from: string): Engine {
       statements.set(text, statement);
     }
     const values = binds.map((bind) => (typeof bind === 'string' ? bind : BigInt(bind[0])));
-    if (statement.reader === false) {
+    if (statement.reader === false && !statement.values) {
       statement.run(...values);
       return [];
     }
@@ -114,10 +115,11 @@ export function startEngine(from: string): Engine {
     }
     if (!request.inTransaction) return request.run.map((statement) => rowsOf(connection, statements, statement));
     // An explicit transaction, because a failed autocommit after RETURNING can go unreported.
-    connection.exec('BEGIN IMMEDIATE');
+    // Not through `exec`, whose errors have no code in Deno.
+    rowsOf(connection, statements, ['BEGIN IMMEDIATE', []]);
     try {
       const results = request.run.map((statement) => rowsOf(connection, statements, statement));
-      connection.exec('COMMIT');
+      rowsOf(connection, statements, ['COMMIT', []]);
       return results;
     } catch (error) {
       try {

@@ -48,8 +48,6 @@ function relay(): void {
   port.on('message', (line: string | null) => (line === null ? child.kill('SIGKILL') : child.stdin.write(`${line}\n`)));
 }
 
-/** Bundlers that keep names wrap inner functions in a call of this. */
-const PRELUDE = 'var __name = (f) => f;';
-
-export const HELPER_SOURCE = `${PRELUDE}(${helper})(${startEngine})`;
-export const RELAY_SOURCE = `${PRELUDE}(${relay})()`;
+// The build replaces this module by these two strings, which no bundler can then rewrite.
+export const HELPER_SOURCE = `(${helper})(${startEngine})`;
+export const RELAY_SOURCE = `(${relay})()`;

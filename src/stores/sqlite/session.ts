@@ -12,7 +12,8 @@ import type { Host } from './hosts.js';
 export const IN_MEMORY = ':memory:';
 
 const LONGEST_POLL_MS = 8;
-const COUNT_OTHER_TABLES = `SELECT count(*) FROM sqlite_schema WHERE type = 'table' AND sql NOT LIKE '%next_value%frame_size%'`;
+const COUNT_OTHER_TABLES = `SELECT count(*) FROM sqlite_schema WHERE type = 'table' AND sql NOT LIKE '%next_value%frame_size%'
+  AND sql NOT LIKE '%revision%definitions%'`;
 const SEPARATE_FILE =
   'SQLite has one writer at a time, so no frame can be reserved while a write transaction is open on the file. Give the allocator a separate file (sqlite:ids.db), or take the IDs before the transaction begins.';
 /** WAL mode would lower this to NORMAL. EXTRA is FULL, and in the other modes also syncs the journal's removal. */
@@ -71,6 +72,10 @@ export class SqliteSession implements Session {
     await this.#commit(raw(statement), attempt);
   }
 
+  commit(script: Sql[], attempt: Attempt): Promise<Row[][]> {
+    return this.#whenUnlocked(() => this.#run(script, true), attempt);
+  }
+
   close(): void {
     const handle = this.#handle;
     this.#handle = undefined;
@@ -81,8 +86,8 @@ export class SqliteSession implements Session {
     }
   }
 
-  #commit(statement: Sql, attempt: Attempt): Promise<Row[]> {
-    return this.#whenUnlocked(() => this.#run([statement], true)[0] ?? [], attempt);
+  async #commit(statement: Sql, attempt: Attempt): Promise<Row[]> {
+    return (await this.commit([statement], attempt))[0] ?? [];
   }
 
   async #whenUnlocked<T>(work: () => T, attempt: Attempt): Promise<T> {

@@ -1,0 +1,23 @@
+import { tracingChannel } from 'node:diagnostics_channel';
+import type { Frame } from '../stores/frame-store.js';
+
+/** What subscribers of `tracingChannel('idframe:reserve')` get. Node adds `result` or `error`. */
+export interface ReservationTrace {
+  sequence: string;
+  size: number;
+  result?: Frame;
+  error?: unknown;
+}
+
+const channel = tracingChannel<unknown, ReservationTrace>('idframe:reserve');
+
+export function traced(sequence: string, size: number, reserve: () => Promise<Frame>): Promise<Frame> {
+  const { start, end, asyncStart, asyncEnd, error } = channel;
+  const isHeard =
+    start.hasSubscribers ||
+    end.hasSubscribers ||
+    asyncStart.hasSubscribers ||
+    asyncEnd.hasSubscribers ||
+    error.hasSubscribers;
+  return isHeard ? (channel.tracePromise(reserve, { sequence, size }) as unknown as Promise<Frame>) : reserve();
+}

@@ -1,0 +1,39 @@
+import { type BatchRow, type BatchSql, firstCells, type Moved } from '../sql/batch-sql.js';
+import { raw, type Sql, sql } from '../sql/fragment.js';
+
+function unnest(members: readonly BatchRow[]): Sql {
+  const names = `{${members.map(([name]) => `"${name.replace(/["\\]/g, '\\$&')}"`).join(',')}}`;
+  const numbers = (column: 1 | 2 | 3): string => `{${members.map((member) => member[column]).join(',')}}`;
+  return sql`unnest(${names}::text[], ${numbers(1)}::bigint[], ${numbers(2)}::bigint[], ${numbers(3)}::bigint[])
+    WITH ORDINALITY AS a(name, x, y, z, place)`;
+}
+
+export const batch: BatchSql = {
+  /** `held` has each row as it is under our lock, which may be newer than the statement's snapshot. */
+  move: (table, members, target) => [
+    sql`WITH held AS MATERIALIZED (
+        SELECT a.place, a.name, t.next_value AS before, ${raw(target)} AS target FROM ${unnest(members)}
+        LEFT JOIN LATERAL (SELECT * FROM ${raw(table)} WHERE name = a.name FOR UPDATE SKIP LOCKED) t ON true),
+      moved AS (
+        UPDATE ${raw(table)} t SET next_value = h.target FROM held h WHERE t.name = h.name AND h.before IS NOT NULL
+        RETURNING h.place, h.before, t.next_value, t.frame_size, t.max_value)
+      SELECT * FROM moved UNION ALL SELECT place, NULL, NULL, NULL, NULL FROM held h
+        WHERE before IS NULL AND (SELECT 1 FROM ${raw(table)} WHERE name = h.name) IS NULL`,
+  ],
+
+  readMoves(results, members) {
+    const moves = new Array<Moved>(members.length).fill('locked');
+    for (const row of results.at(-1) ?? []) moves[Number(row[0]) - 1] = row[1] === null ? 'missing' : row.slice(1);
+    return moves;
+  },
+
+  /** A conflict waits for whoever has changed the row, so rows that exist are left out first. */
+  insert: (table, members) => [
+    sql`INSERT INTO ${raw(table)} (name, next_value, frame_size, max_value)
+      SELECT name, x, y, NULLIF(z, -1) FROM ${unnest(members)}
+      WHERE (SELECT 1 FROM ${raw(table)} t WHERE t.name = a.name) IS NULL ORDER BY place
+      ON CONFLICT DO NOTHING RETURNING name`,
+  ],
+
+  readInserted: (results) => firstCells(results.at(-1)),
+};
