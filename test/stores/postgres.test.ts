@@ -115,6 +115,8 @@ onEach(['postgres'], 'PostgreSQL connections', (sandbox) => {
     const db = await sandbox();
     const ids = db.open({ url: `${db.url}?application_name=${db.table}` });
     await ids.create('first');
+    // Advances travel one by one, and so use every connection that they may.
+    await Promise.all(range(1, 300).map((index) => ids.sequence(`s${index}`).advanceTo(1)));
     expect(await Promise.all(range(1, 300).map((index) => ids.sequence(`s${index}`).next()))).toEqual(
       Array(300).fill(1),
     );
