@@ -1,15 +1,25 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { sandboxAt } from '../support/databases.js';
+import { mysql } from '../../src/stores/mysql/dialect.js';
+import { allocator, sandboxAt } from '../support/databases.js';
 import { drawInTurn, duplicatesIn, failureOf, fixedFrames, range } from '../support/ids.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
+import { eventually, serverFolder } from '../support/system.js';
 
 suiteNeedingProgram('mysql', mariadbProgram, 'MariaDB with careless settings', () => {
   let server;
+  let errorLog;
   beforeAll(async () => {
-    server = await MariadbServer.create(['--sql-mode=NO_BACKSLASH_ESCAPES,ANSI_QUOTES', '--completion-type=CHAIN']);
+    errorLog = join(serverFolder('log'), 'errors.log');
+    server = await MariadbServer.create([
+      '--sql-mode=NO_BACKSLASH_ESCAPES,ANSI_QUOTES',
+      '--completion-type=CHAIN',
+      `--log-error=${errorLog}`,
+    ]);
   });
-  afterAll(() => server?.destroy());
+  afterAll(() => server?.destroy().then(() => rmSync(join(errorLog, '..'), { recursive: true })));
 
   async function setGlobal(name, value, usual) {
     await server.query(`SET GLOBAL ${name} = ${value}`);
@@ -73,5 +83,26 @@ suiteNeedingProgram('mysql', mariadbProgram, 'MariaDB with careless settings', (
       const draw = () => drawInTurn(db.open({ allowUnsafeDatabase: true }).sequence('s', fixedFrames(1)), 100);
       expect(duplicatesIn((await Promise.all([draw(), draw(), draw()])).flat())).toBe(0);
     },
+  );
+
+  it("refuses a server that is read-only as Aurora's readers are", async () => {
+    await server.query('SHUTDOWN');
+    await eventually(() => readFileSync(errorLog, 'utf8').includes('Shutdown complete'));
+    await server.start(['--innodb-read-only']);
+    await expect(allocator({ url: server.url }).check()).rejects.toThrow(/is read-only/);
+  });
+});
+
+// These servers cannot run here, so their catalog's answers are given.
+it.each([
+  ['NDB', { innodb_flush_log_at_trx_commit: '1' }, 'ndbcluster', [/ndbcluster, which acknowledges a commit before/]],
+  ['Galera', { innodb_flush_log_at_trx_commit: '1', wsrep_on: 'ON' }, 'InnoDB', [/Galera/]],
+  ['TiDB', { version: '8.0.11-TiDB-v8.5.0', log_bin: 'ON', sync_binlog: '0' }, 'InnoDB', []],
+])('judges the durability of %s', async (_, variables, engine, dangers) => {
+  const select = async (query) =>
+    query.render(String).startsWith('SHOW') ? Object.entries(variables) : [[engine, 'YES']];
+  const findings = await mysql.durability(select, { name: 'ids', quoted: '`ids`' });
+  expect(findings.filter(({ level }) => level !== 'ok').map(({ message }) => message)).toEqual(
+    dangers.map((danger) => expect.stringMatching(danger)),
   );
 });

@@ -5,8 +5,8 @@ import { eventually, findProgram, freePort, serverFolder, startServer, stopProce
 
 export const pgbouncerProgram = findProgram('pgbouncer');
 
-/** PgBouncer in transaction mode, in front of `postgresUrl`. */
-export async function startPgbouncer(postgresUrl: string) {
+/** PgBouncer in transaction mode, in front of `postgresUrl`. Under the name `own` that database has a second pool. */
+export async function startPgbouncer(postgresUrl: string, poolSize = 40) {
   const upstream = new URL(postgresUrl);
   const user = decodeURIComponent(upstream.username);
   const folder = serverFolder('pgbouncer');
@@ -17,6 +17,7 @@ export async function startPgbouncer(postgresUrl: string) {
     join(folder, 'ini'),
     `[databases]
 * = host=${upstream.hostname} port=${upstream.port || 5432} auth_user=${user}
+own = host=${upstream.hostname} port=${upstream.port || 5432} dbname=${upstream.pathname.slice(1)}
 [pgbouncer]
 listen_addr = 127.0.0.1
 listen_port = ${url.port}
@@ -24,7 +25,7 @@ unix_socket_dir =
 auth_type = scram-sha-256
 auth_file = ${join(folder, 'users')}
 pool_mode = transaction
-default_pool_size = 40
+default_pool_size = ${poolSize}
 max_client_conn = 500
 server_round_robin = 1
 `,
