@@ -4,7 +4,7 @@ import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
 import { batch } from './batch.js';
-import { durability, hasRight, hasRight, IS_READ_ONLY, replication, replication, safety } from './health.js';
+import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
 import { createTable, scripts } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
