@@ -1,8 +1,14 @@
 import { type Column, getTableColumns, getTableName, type InferInsertModel, type Table } from 'drizzle-orm';
 import { invalid, show } from '../errors.js';
-import { fillIds } from './fill-ids.js';
-import { type Binding, KEY_TYPES, type KeySpec } from './keys.js';
-import { generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
+import { checkKeys } from '../validate.js';
+import { copiesOf } from './fill-ids.js';
+import { accessTo, flavourOfColumn, isDefault, isRowid, placeOf, runnerOf } from './internals/drizzle.js';
+import { ensureMark, requireParts } from './internals/patch.js';
+import { asRead, type Binding, KEY_TYPES, type KeySpec, readingOf, slotsIn } from './keys.js';
+import { checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
+import { OWN_TABLE_PREFIX } from './own-tables.js';
+import type { ColumnPlace } from './tables/flavour.js';
+import { TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
 
@@ -19,48 +25,79 @@ type KeyOf<Pairs extends Pair, T extends Table> = Pairs extends readonly [T, inf
 type NewRow<T extends Table, Key> = Omit<InferInsertModel<T>, Key & string> &
   Partial<Pick<InferInsertModel<T>, Key & keyof InferInsertModel<T>>>;
 
-/** Resolves to copies of the rows with their missing keys filled, ready for `db.insert(table).values()`. */
+/**
+ * Resolves to copies of the rows with their missing keys filled, ready for `db.insert(table).values()`.
+ * Inside a transaction, pass it along: a new sequence can then read the table through it.
+ */
 export interface WithKeys<Pairs extends Pair> {
-  <T extends Pairs[0]>(table: T, rows: readonly NewRow<T, KeyOf<Pairs, T>>[]): Promise<InferInsertModel<T>[]>;
-  <T extends Pairs[0]>(table: T, row: NewRow<T, KeyOf<Pairs, T>>): Promise<InferInsertModel<T>>;
+  <T extends Pairs[0]>(
+    table: T,
+    rows: readonly NewRow<T, KeyOf<Pairs, T>>[],
+    tx?: object,
+  ): Promise<InferInsertModel<T>[]>;
+  <T extends Pairs[0]>(table: T, row: NewRow<T, KeyOf<Pairs, T>>, tx?: object): Promise<InferInsertModel<T>>;
 }
+
+export interface KeyFillerOptions {
+  /** Through which a new sequence reads the keys in use. Without it, the counters' database is asked. */
+  db?: object;
+}
+
+/** For `tablesFilter` in drizzle.config: `drizzle-kit push` then leaves idframe's tables alone. */
+export const KEEP_TABLES: string = `!${OWN_TABLE_PREFIX}*`;
+
+type TableSpec = KeySpec & { place: ColumnPlace; reader: TableReader };
 
 /**
  * Drizzle has no hook that can wait, so rows are filled before the insert. The key has no default, which
- * makes an insert that skips this step an error at compile time.
+ * makes an insert that skips this step an error at compile time, except with SQLite's INTEGER PRIMARY KEY.
  */
-export function keyFiller<const Pairs extends Pair>(tables: readonly Pairs[]): WithKeys<Pairs> {
-  const bindings = new ModelBindings<Table>(tables, {
+export function keyFiller<const Pairs extends Pair>(
+  tables: readonly Pairs[],
+  options: KeyFillerOptions = {},
+): WithKeys<Pairs> {
+  checkKeys('keyFiller()', options, ['db']);
+  const bindings = new ModelBindings<Table>({
     nameOf: getTableName,
     lineageOf: (table) => [table],
     primaryKeysOf: (table) =>
       Object.entries(getTableColumns(table)).flatMap(([name, { primary }]) => (primary ? [name] : [])),
   });
-  const specs = new Map<Table, KeySpec>();
+  bindings.add(tables);
+  const specs = new Map<Table, TableSpec>();
   for (const [table] of tables) {
     const found = bindings.find(table);
-    if (found) specs.set(table, checked(table, found));
+    if (found) specs.set(table, checked(table, found, options.db));
   }
-  const withKeys = async (table: Table, input: object): Promise<unknown> => {
+  checkOneCounterEach(specs.values());
+  for (const { reader, source, place } of specs.values()) reader.bind(source, place);
+  const withKeys = async (table: Table, input: object, tx?: object): Promise<unknown> => {
     const spec = specs.get(table);
     if (!spec) throw invalid(`Table ${show(getTableName(table))} has no sequence. Add it to keyFiller().`);
-    const rows = await fillIds(spec.source, Array.isArray(input) ? input : [input], { key: spec.key, as: spec.type });
+    const rows = copiesOf(Array.isArray(input) ? input : [input]);
+    await spec.reader.fill(slotsIn(rows, spec), tx && runnerOf(tx));
     return Array.isArray(input) ? rows : rows[0];
   };
   return withKeys as WithKeys<Pairs>;
 }
 
-function checked(table: Table, { source, key }: KeySpec): KeySpec {
+function checked(table: Table, { source, key }: KeySpec, db: object | undefined): TableSpec {
   const column: Column | undefined = getTableColumns(table)[key];
   if (!column) throw noSuchKey(getTableName(table), key);
-  // SQLite's INTEGER PRIMARY KEY counts as having a default in any case.
-  const isRowid = column.columnType === 'SQLiteInteger' && !(column as { autoIncrement?: boolean }).autoIncrement;
-  if (column.generated || column.generatedIdentity || column.defaultFn || (column.hasDefault && !isRowid)) {
+  requireParts('drizzle-orm', { 'Column.columnType': column.columnType, 'Column.dataType': column.dataType });
+  if (column.generated || column.generatedIdentity || column.defaultFn || (column.hasDefault && !isRowid(column))) {
     throw generatedElsewhere(getTableName(table), key, 'Declare it as a plain integer or bigint with .primaryKey().');
   }
+  const flavour = flavourOfColumn(column);
+  const reading = readingOf(column.getSQLType(), flavour === 'postgres' ? 'string' : 'wide');
+  const isCustom = column.dataType === 'custom';
   return {
     source,
     key,
-    type: KEY_TYPES.find((name) => name === column.dataType),
+    type: KEY_TYPES.find((name) => column.dataType.startsWith(name)),
+    present: isCustom ? (id) => column.mapFromDriverValue(asRead(id, reading, key)) : undefined,
+    isDefault,
+    place: placeOf(table, column, db),
+    reader: ensureMark(db ?? table, 'idframe.drizzle', () => new TableReader(accessTo(db, flavour))),
   };
 }

@@ -36,13 +36,17 @@ export async function fillIds<
   checkKeys('fillIds()', options, ['key', 'as']);
   const { key = 'id' } = options;
   if (typeof key !== 'string' || key === '') throw invalid(`key must be the name of a property, not ${show(key)}.`);
+  const type = optional(options.as, (value) => checkChoice('as', value, KEY_TYPES));
+  const copies = copiesOf(rows);
+  await fillSlots(slotsIn(copies, { source: readBinding('fillIds()', sequence).source, key, type }));
+  return copies as never;
+}
+
+export function copiesOf(rows: readonly object[]): object[] {
   if (!Array.isArray(rows) || rows.some((row) => typeof row !== 'object' || row === null || Array.isArray(row))) {
     throw invalid('The rows must be an array of objects.');
   }
-  const type = optional(options.as, (value) => checkChoice('as', value, KEY_TYPES));
-  const copies = rows.map(copyOf);
-  await fillSlots(slotsIn(copies, { source: readBinding('fillIds()', sequence).source, key, type }));
-  return copies as never;
+  return rows.map(copyOf);
 }
 
 /** V8 is ten times slower to add a key to a spread copy. But `assign` would obey a `__proto__` from parsed JSON. */

@@ -19,6 +19,10 @@ export interface KeySpec {
   source: IdSource;
   key: string;
   type?: KeyType;
+  /** In place of `type`: what the ORM's mapping makes of the column's value. */
+  present?: ((id: unknown) => unknown) | undefined;
+  /** Whether a value is the ORM's way to write DEFAULT, or to leave the column out. */
+  isDefault?: (value: object) => boolean;
 }
 
 /** One missing key: it belongs in `row[spec.key]`. */
@@ -29,6 +33,17 @@ export interface Slot {
 
 export function isMissing(key: unknown): key is null | undefined {
   return key === undefined || key === null;
+}
+
+export function lacksKey(row: object, spec: KeySpec): boolean {
+  const value = (row as Record<string, unknown>)[spec.key];
+  if (isMissing(value)) return true;
+  return (typeof value === 'object' || typeof value === 'function') && (spec.isDefault?.(value) ?? false);
+}
+
+/** A database generates a key for either of these words. */
+export function saysDefault(sql: unknown): boolean {
+  return typeof sql === 'string' && /^\s*(default|null)\s*$/i.test(sql);
 }
 
 export function readBinding(owner: string, binding: Binding): { source: IdSource; key: string | undefined } {
@@ -51,7 +66,9 @@ export function specsByTable(tables: Record<string, Binding>): Map<string, KeySp
 }
 
 export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
-  return rows.filter((row) => isMissing((row as Record<string, unknown>)[spec.key])).map((row) => ({ row, spec }));
+  const slots: Slot[] = [];
+  for (const row of rows) if (lacksKey(row, spec)) slots.push({ row, spec });
+  return slots;
 }
 
 /** Fills the slots in their order, with one `take` for each source. */
@@ -65,7 +82,7 @@ export async function fillSlots(slots: readonly Slot[]): Promise<void> {
   const fillGroup = async ([source, group]: [IdSource, Slot[]]): Promise<void> => {
     const ids = await takeKeys(source, group.length);
     group.forEach(({ row, spec }, index) => {
-      (row as Record<string, unknown>)[spec.key] = convert(ids[index], spec);
+      (row as Record<string, unknown>)[spec.key] = spec.present ? spec.present(ids[index]) : convert(ids[index], spec);
     });
   };
   await Promise.all([...bySource].map(fillGroup));
@@ -79,7 +96,27 @@ export async function takeKeys(source: IdSource, count: number): Promise<readonl
   throw invalid(`take(${count}) must give an array of ${count} keys, with no null among them.`);
 }
 
-function convert(id: unknown, { key, type }: KeySpec): unknown {
+/** How a driver reads a kind of column: `wide` is a number while that is exact, and a string beyond. */
+export type Reading = 'number' | 'string' | 'wide';
+
+/** A key, drawn or looked up as text, in the type that the driver would read. One that is no number stays as it is. */
+export function asRead(id: unknown, reading: Reading, key: string): unknown {
+  if (typeof id === 'number') return reading === 'string' ? String(id) : id;
+  if (reading === 'string') return convert(id, { key, type: 'string' });
+  const whole = typeof id === 'string' && /^-?\d+$/.test(id) ? BigInt(id) : id;
+  return convert(whole, {
+    key,
+    type: reading === 'wide' && !Number.isSafeInteger(Number(whole)) ? 'string' : 'number',
+  });
+}
+
+/** `wide` is how this driver reads BIGINT. */
+export function readingOf(sqlType: string, wide: Reading): Reading {
+  if (/char|text|string|uuid|numeric|decimal/i.test(sqlType)) return 'string';
+  return /big|int8/i.test(sqlType) ? wide : 'number';
+}
+
+export function convert(id: unknown, { key, type }: Pick<KeySpec, 'key' | 'type'>): unknown {
   if (type === undefined || typeof id === type || (typeof id !== 'number' && typeof id !== 'bigint')) return id;
   if (type === 'string') return String(id);
   if (type === 'bigint') return BigInt(id);

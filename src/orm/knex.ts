@@ -1,10 +1,15 @@
 import type { Knex } from 'knex';
 import { invalid, show } from '../errors.js';
-import { fillIds } from './fill-ids.js';
-import { type Binding, type IdSource, type KeySpec, specsByTable } from './keys.js';
+import { copiesOf } from './fill-ids.js';
+import { checkKnex, flavourOfKnex, isDefault, placeOf, runnerOf, runOnSpare, sharedBy } from './internals/knex.js';
+import { type Binding, type IdSource, type KeySpec, slotsIn, specsByTable } from './keys.js';
+import { tablesFedBy } from './knex/search-path-store.js';
+import { insertRows, upsertRows, type Row as Values } from './knex/statements.js';
+import { checkOneCounterEach } from './models.js';
+import { isSequence, TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
-export { allocatorFromKnex, type KnexAllocatorOptions } from './knex-allocator.js';
+export { allocatorFromKnex, type KnexAllocatorOptions } from './knex/allocator.js';
 
 type KeyOf<Bound> = Bound extends { key: infer Key extends string } ? Key : 'id';
 type IdOf<Bound> = Bound extends IdSource<infer Id> ? Id : Bound extends { sequence: IdSource<infer Id> } ? Id : never;
@@ -24,7 +29,7 @@ export interface KeyedKnex<Tables extends Record<string, Binding>> {
     table: Table,
     row: Row,
   ): Promise<Inserted<Row, Tables[Table]>>;
-  /** Where a row meets one with the same `conflict` columns, it updates all of that row but its key. */
+  /** Where a row meets one with the same `conflict` columns, it updates the columns that it names, but not the key. */
   upsert<Table extends keyof Tables & string, Row extends NewRow<Table, KeyOf<Tables[Table]>>>(
     table: Table,
     rows: Row | readonly Row[],
@@ -34,65 +39,51 @@ export interface KeyedKnex<Tables extends Record<string, Binding>> {
   in(transaction: Knex.Transaction): KeyedKnex<Tables>;
 }
 
-/** What one statement may carry. Knex writes SQLite's rows as a compound SELECT, which ends at 500. */
-const STATEMENT_LIMITS: Record<string, { rows: number; values: number }> = {
-  sqlite3: { rows: 500, values: 32_000 },
-  mssql: { rows: 1000, values: 2000 },
-  oracle: { rows: 100, values: 32_000 },
-};
-const USUAL_LIMITS = { rows: 10_000, values: 65_000 };
-
 /** `tables` maps each table's name to its sequence, or to `{ sequence, key }` where the key is not `id`. */
 export function withIds<const Tables extends Record<string, Binding>>(knex: Knex, tables: Tables): KeyedKnex<Tables> {
-  return keyed(knex, specsByTable(tables)) as KeyedKnex<Tables>;
+  checkKnex(knex);
+  const specs = specsByTable(tables);
+  const reader = readerOf(knex);
+  const bound = [...specs].map(([table, { source, key }]) => ({ source, place: placeOf(knex, table, key) }));
+  checkOneCounterEach(bound);
+  for (const { source, place } of bound) {
+    reader.bind(source, place);
+    if (isSequence(source)) tablesFedBy(knex, source.name).set(JSON.stringify(place), place);
+  }
+  return keyed(knex, specs, reader) as KeyedKnex<Tables>;
 }
 
-function keyed(knex: Knex, specs: Map<string, KeySpec>): unknown {
-  async function prepare(table: string, input: object): Promise<{ rows: object[]; key: string }> {
+function readerOf(knex: Knex): TableReader {
+  const flavour = flavourOfKnex(knex);
+  const reader = sharedBy(knex, 'reader', () => new TableReader({ flavour }));
+  // A transaction ends, so it cannot stand for the pool. A second connection to SQLite would wait for the first.
+  if (!knex.isTransaction) reader.access.pooled ??= runnerOf(knex);
+  if (flavour !== 'sqlite') reader.access.spare ??= (text) => runOnSpare(knex, text);
+  reader.access.pooled ??= reader.access.spare;
+  return reader;
+}
+
+function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader): unknown {
+  async function prepare(table: string, input: object): Promise<{ rows: Values[]; key: string }> {
     const spec = specs.get(table);
     if (!spec)
       throw invalid(
         `Table ${show(table)} has no sequence. Add it to withIds(), which has: ${[...specs.keys()].join(', ')}.`,
       );
-    return {
-      rows: await fillIds(spec.source, Array.isArray(input) ? input : [input], { key: spec.key }),
-      key: spec.key,
-    };
+    const rows = copiesOf(Array.isArray(input) ? input : [input]) as Values[];
+    await reader.fill(slotsIn(rows, { ...spec, isDefault }), knex.isTransaction ? runnerOf(knex) : undefined);
+    return { rows, key: spec.key };
   }
   return {
     async insert(table: string, input: object): Promise<object | undefined> {
       const { rows } = await prepare(table, input);
-      await inBatches(knex, rows, (db, batch) => db(table).insert(batch));
+      await insertRows(knex, table, rows);
       return Array.isArray(input) ? rows : rows[0];
     },
     async upsert(table: string, input: object, conflict: string | readonly string[]): Promise<void> {
       const { rows, key } = await prepare(table, input);
-      const updated = columnsOf(rows).filter((column) => column !== key);
-      await inBatches(knex, rows, (db, batch) => {
-        const insert = db(table).insert(batch).onConflict([conflict].flat());
-        return updated.length > 0 ? insert.merge(updated) : insert.ignore();
-      });
+      await upsertRows(knex, { table, key, conflict: [conflict].flat() }, rows);
     },
-    in: (transaction: Knex.Transaction) => keyed(transaction, specs),
+    in: (transaction: Knex.Transaction) => keyed(transaction, specs, reader),
   };
-}
-
-function columnsOf(rows: object[]): string[] {
-  const columns = new Set<string>();
-  for (const row of rows) for (const column in row) columns.add(column);
-  return [...columns];
-}
-
-async function inBatches(
-  knex: Knex,
-  rows: object[],
-  write: (db: Knex, batch: object[]) => PromiseLike<unknown>,
-): Promise<void> {
-  if (rows.length === 0) return;
-  const limits = STATEMENT_LIMITS[knex.client.dialect] ?? USUAL_LIMITS;
-  const size = Math.max(1, Math.min(limits.rows, Math.floor(limits.values / columnsOf(rows).length)));
-  const writeAll = async (db: Knex): Promise<void> => {
-    for (let done = 0; done < rows.length; done += size) await write(db, rows.slice(done, done + size));
-  };
-  await (rows.length <= size ? writeAll(knex) : knex.transaction(writeAll));
 }

@@ -1,6 +1,9 @@
-import type { CompiledQuery, DatabaseConnection, Dialect, Driver, QueryCompiler } from 'kysely';
-import { type Binding, specsByTable, takeKeys } from './keys.js';
-import { KeyPlaceholders, PendingKey } from './kysely-placeholders.js';
+import type { Dialect, Driver, QueryCompiler } from 'kysely';
+import { flavourOfDialect, hookInto } from './internals/kysely.js';
+import { KeyPlaceholders } from './internals/kysely-placeholders.js';
+import { type Binding, specsByTable } from './keys.js';
+import { KyselyKeys } from './kysely/hooks.js';
+import { type Access, TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
 
@@ -10,52 +13,25 @@ export { fillIds, type IdSource } from './fill-ids.js';
  */
 export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dialect {
   const specs = specsByTable(tables);
+  const access: Access = { flavour: flavourOfDialect(dialect) };
+  const reader = new TableReader(access);
+  for (const [name, { source, key }] of specs) {
+    const [table = name, schema] = name.split('.').reverse();
+    reader.bind(source, { schema, table, column: key });
+  }
+  const hooks = new KyselyKeys(reader);
   return {
     createAdapter: () => dialect.createAdapter(),
     createIntrospector: (db) => dialect.createIntrospector(db),
-    createDriver: () => resolvingKeys(dialect.createDriver()),
+    createDriver(): Driver {
+      const driver = dialect.createDriver();
+      access.pooled = hookInto(driver, hooks);
+      return driver;
+    },
     createQueryCompiler(): QueryCompiler {
       const compiler = dialect.createQueryCompiler();
-      const placeholders = new KeyPlaceholders(specs);
+      const placeholders = new KeyPlaceholders(specs, hooks.facts);
       return { compileQuery: (node, queryId) => compiler.compileQuery(placeholders.addTo(node), queryId) };
     },
   };
-}
-
-async function resolveKeys(query: CompiledQuery): Promise<CompiledQuery> {
-  const places = new Map<PendingKey, number[]>();
-  query.parameters.forEach((parameter, index) => {
-    if (!(parameter instanceof PendingKey)) return;
-    const indexes = places.get(parameter);
-    if (indexes) indexes.push(index);
-    else places.set(parameter, [index]);
-  });
-  if (places.size === 0) return query;
-  const parameters = [...query.parameters];
-  for (const [{ spec }, indexes] of places) {
-    const ids = await takeKeys(spec.source, indexes.length);
-    indexes.forEach((index, order) => {
-      parameters[index] = ids[order];
-    });
-  }
-  return { ...query, parameters };
-}
-
-/** Connections are changed in place, because a driver takes back only the very objects that it gave out. */
-function resolvingKeys(driver: Driver): Driver {
-  const changed = new WeakSet<DatabaseConnection>();
-  const acquire = driver.acquireConnection.bind(driver);
-  driver.acquireConnection = async () => {
-    const connection = await acquire();
-    if (changed.has(connection)) return connection;
-    changed.add(connection);
-    const execute = connection.executeQuery.bind(connection);
-    const stream = connection.streamQuery.bind(connection);
-    connection.executeQuery = async (query) => execute(await resolveKeys(query));
-    connection.streamQuery = async function* (query, chunkSize) {
-      yield* stream(await resolveKeys(query), chunkSize);
-    };
-    return connection;
-  };
-  return driver;
 }

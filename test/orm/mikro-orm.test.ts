@@ -98,14 +98,14 @@ onEach(['postgres'], 'MikroORM', (sandbox) => {
   });
 
   it("reports each row's real key from upserts, and fails loudly where it is bypassed", async () => {
-    const { orm, Order, upsert } = await open();
+    const { orm, Order, upsert, schema } = await open();
     expect([(await upsert({ item: 'a' })).id, (await upsert({ item: 'a', note: 'x' })).id]).toEqual([1, 1]);
     const many = await orm.em.fork().upsertMany(Order, [
       { item: 'b', note: 'y' },
       { item: 'a', note: 'y' },
     ]);
     expect(many.map(({ id }) => id)).toEqual([3, 1]);
-    await expect(orm.em.fork().insert(Order, { item: 'c' })).rejects.toThrow(/not-null/);
+    await expect(orm.em.execute(`INSERT INTO ${schema}.orders (item) VALUES ('c')`)).rejects.toThrow(/not-null/);
   });
 
   it('refuses an auto-increment key at start-up', async () => {

@@ -5,10 +5,10 @@ import { beforeAll, expect, it, onTestFinished } from 'vitest';
 import { withIds } from '../../src/orm/prisma.js';
 import { onEach } from '../support/databases.js';
 import { generatePrismaClient } from '../support/prisma.js';
-import { ROOT } from '../support/programs.js';
 import { HUGE, itKeepsThePluginRules, shop } from './shop.js';
+import { HOME } from './versions.js';
 
-const FOLDER = join(ROOT, 'build/prisma-shop');
+const FOLDER = join(HOME, 'build/prisma-shop');
 const MODELS = `
 model Order {
   id    Int        @id @default(dbgenerated())

@@ -117,7 +117,7 @@ onEach(['postgres'], 'TypeORM', (sandbox) => {
       conflictPaths: ['item'],
       skipUpdateIfNoValuesChanged: true,
     });
-    expect([identifiers, unchanged.id]).toEqual([[{}], undefined]);
+    expect([identifiers, unchanged.id]).toEqual([[undefined], undefined]);
   });
 
   it.each([

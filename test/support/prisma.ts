@@ -1,18 +1,44 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join, resolve } from 'node:path';
 
-/** Generates a client for these models into `folder`/generated. Run from the project's root. */
-export function generatePrismaClient(folder: string, models: string): void {
-  const schema = join(folder, 'schema.prisma');
-  const header =
-    'generator client {\n  provider = "prisma-client-js"\n  output = "generated"\n}\ndatasource db {\n  provider = "postgresql"\n}';
+export interface PrismaSetUp {
+  provider?: string;
+  previewFeatures?: string[];
+}
+
+/** The Prisma that a folder would load. */
+function prismaOf(folder: string): { program: string; major: number } {
+  const require = createRequire(resolve(folder, 'schema.prisma'));
+  const manifest = require.resolve('prisma/package.json');
+  return { program: join(dirname(manifest), 'build/index.js'), major: Number.parseInt(require(manifest).version, 10) };
+}
+
+export function writePrismaSchema(folder: string, models: string, setUp: PrismaSetUp = {}): void {
+  const { provider = 'postgresql', previewFeatures = [] } = setUp;
   mkdirSync(folder, { recursive: true });
-  writeFileSync(schema, `${header}\n${models}`);
-  // The client needs no schema engine, and naming any program as one keeps Prisma from downloading it.
-  const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' };
-  execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate', '--schema', schema], {
+  // Prisma 6 would download a query engine, and wants a URL even beside a driver adapter.
+  const [engine, url] = prismaOf(folder).major < 7 ? ['engineType = "client"', 'url = env("UNUSED")'] : ['', ''];
+  const generator = `provider = "prisma-client-js"\noutput = "generated"\npreviewFeatures = ${JSON.stringify(previewFeatures)}`;
+  const header = `generator client {\n${generator}\n${engine}\n}\ndatasource db {\nprovider = "${provider}"\n${url}\n}`;
+  writeFileSync(join(folder, 'schema.prisma'), `${header}\n${models}`);
+}
+
+export function runPrisma(folder: string, args: string[]): string {
+  // Nothing here needs a native engine, and naming any program as one keeps Prisma from downloading it.
+  const engines = { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, PRISMA_QUERY_ENGINE_LIBRARY: process.execPath };
+  const env = { ...process.env, ...engines, CHECKPOINT_DISABLE: '1' };
+  return execFileSync(process.execPath, [prismaOf(folder).program, ...args], {
+    cwd: folder,
     env,
     stdio: 'pipe',
+    encoding: 'utf8',
   });
+}
+
+/** Generates a client for these models into `folder`/generated. */
+export function generatePrismaClient(folder: string, models: string, setUp: PrismaSetUp = {}): void {
+  writePrismaSchema(folder, models, setUp);
+  runPrisma(folder, ['generate', '--schema', 'schema.prisma']);
 }

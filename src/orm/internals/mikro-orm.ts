@@ -1,0 +1,147 @@
+import type { EntityMetadata } from '@mikro-orm/core';
+import type { ChangeSet, Hooks, Options, Orm, Platform, Result, Row, Write } from '../mikro-orm/types.js';
+import { type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import { wrapQueryBuilder } from './mikro-orm-builder.js';
+import { ensureMark, markOf, requireParts, wrapOnce } from './patch.js';
+
+type Native = (entity: unknown, ...args: unknown[]) => Promise<Result>;
+
+interface Driver extends Record<'nativeInsert' | 'nativeInsertMany' | 'nativeUpdate' | 'nativeUpdateMany', Native> {
+  getPlatform(): Platform;
+  getConnection(type: 'write'): { execute(sql: string, values: [], method: 'all', ctx: unknown): Promise<object[]> };
+}
+
+interface SchemaHelper {
+  loadInformationSchema(schema: unknown, connection: unknown, tables: Table[], ...rest: unknown[]): Promise<void>;
+}
+
+type Table = { table_name: string };
+
+interface Flush {
+  em: { getDriver(): Driver; getTransactionContext(): unknown; schema?: string };
+  uow: { getChangeSets(): ChangeSet[] };
+}
+
+interface Events {
+  dispatchEvent(event: string, args: Flush, ...rest: unknown[]): unknown;
+}
+
+interface Persister {
+  executeInserts(changeSets: ChangeSet[], options?: Options, ...rest: unknown[]): Promise<void>;
+}
+
+/** What MikroORM keeps beside each entity. */
+interface Helper {
+  __identifier?: { setValue(value: unknown): void } | { setValue?(value: unknown): void }[];
+}
+
+const MARK = 'idframe.mikro-orm';
+const driverOf = (orm: Orm): Driver => orm.em.getDriver() as unknown as Driver;
+
+export function platformOf(orm: Orm): Platform {
+  return driverOf(orm).getPlatform();
+}
+
+/** Class names may be minified, but a platform's own SQL for a 64-bit key is not. */
+export function flavourOfOrm(orm: Orm): Flavour | undefined {
+  const platform = platformOf(orm);
+  const known = flavourOf(platform.constructor.name);
+  if (known || !platform.getSchemaHelper?.()) return known;
+  const declared = platform.getBigIntTypeDeclarationSQL({ autoincrement: true });
+  if (declared === 'bigserial') return 'postgres';
+  if (platform.quoteIdentifier('a') !== '`a`') return undefined;
+  return platform.usesDefaultKeyword() ? 'mysql' : 'sqlite';
+}
+
+export function runnerOf(orm: Orm, ctx: unknown): RunSql {
+  return (text) => driverOf(orm).getConnection('write').execute(text, [], 'all', ctx);
+}
+
+/** An object in MikroORM 6, and a map in 7. */
+export function allMetadata(orm: Orm): EntityMetadata[] {
+  const all = orm.getMetadata().getAll() as unknown as Map<unknown, EntityMetadata> | Record<string, EntityMetadata>;
+  return all instanceof Map ? [...all.values()] : Object.values(all);
+}
+
+/** Other change sets hold this placeholder as their foreign key. */
+export function announceKey({ entity, meta }: ChangeSet, key: string, stored: unknown): void {
+  const place = meta.primaryKeys.indexOf(key);
+  if (place >= 0) [(entity.__helper as Helper).__identifier].flat()[place]?.setValue?.(stored);
+}
+
+/** The hooks of one ORM, made on first use. Others pass through the wrappers untouched. */
+export function hookInto<T extends Hooks>(orm: Orm, make: () => T): T {
+  const em = orm.em?.fork();
+  const driver = em && driverOf(orm);
+  const events: Events = em && Object.getPrototypeOf(em.getEventManager());
+  const persister: Persister = em && Object.getPrototypeOf(em.getUnitOfWork().getChangeSetPersister?.() ?? {});
+  requireParts('@mikro-orm/core', {
+    'runtimeType of properties':
+      em && allMetadata(orm).some(({ props }) => props.some((prop) => 'runtimeType' in prop)),
+    'EventManager.dispatchEvent': events?.dispatchEvent,
+    'ChangeSetPersister.executeInserts': persister?.executeInserts,
+    'driver.nativeUpdateMany': driver?.nativeUpdateMany,
+  });
+  const hooks = ensureMark(driver, MARK, make);
+  // A subscriber would be lost in a fork with a fresh event manager, and its turn would depend on when it was added.
+  wrapOnce(events, 'dispatchEvent', (dispatch) => {
+    return function (this: Events, event: string, args: Flush, ...rest: unknown[]): unknown {
+      const found = event === 'onFlush' ? markOf<Hooks>(args.em.getDriver(), MARK) : undefined;
+      const proceed = (): unknown => dispatch.call(this, event, args, ...rest);
+      return found ? aroundFlush(found, args, proceed) : proceed();
+    };
+  });
+  // Entities that `insert` or a late hook brings are in no flush.
+  wrapOnce(persister, 'executeInserts', (execute) => {
+    return async function (this: Persister, changeSets: ChangeSet[], options?: Options, ...rest: unknown[]) {
+      await markOf<Hooks>(changeSets[0]?.meta, MARK)?.fillChangeSets(changeSets, options ?? {});
+      return execute.call(this, changeSets, options, ...rest);
+    };
+  });
+  for (const meta of allMetadata(orm))
+    Object.defineProperty(meta, Symbol.for(MARK), { value: hooks, configurable: true });
+  wrapDriver(orm, driver, hooks);
+  wrapQueryBuilder(em, allMetadata(orm), (meta) => markOf(meta, MARK));
+  return hooks;
+}
+
+/** A flush has followed all cascades by now, and has not yet opened its transaction. */
+async function aroundFlush(hooks: Hooks, { em, uow }: Flush, proceed: () => unknown): Promise<void> {
+  const options = { ctx: em.getTransactionContext(), schema: em.schema };
+  await hooks.fillChangeSets(uow.getChangeSets(), options);
+  await proceed();
+}
+
+function wrapDriver(orm: Orm, driver: Driver, hooks: Hooks): void {
+  const metaOf = (entity: unknown): EntityMetadata | undefined => orm.getMetadata().find(entity as string);
+  const shaped = (data: unknown, rows: Row[]): unknown => (Array.isArray(data) ? rows : rows[0]);
+  for (const name of ['nativeInsert', 'nativeInsertMany'] as const) {
+    wrapOnce(driver, name, (insert) => (entity, data, options = {}, ...rest) => {
+      const write: Write = (rows, changed) => insert.call(driver, entity, shaped(data, rows), changed, ...rest);
+      const [meta, rows] = [metaOf(entity), [data].flat() as Row[]];
+      return meta ? hooks.insert(meta, rows, options as Options, write) : write(rows, options as Options);
+    });
+  }
+  for (const name of ['nativeUpdate', 'nativeUpdateMany'] as const) {
+    wrapOnce(driver, name, (update) => (entity, where, data, options, ...rest) => {
+      const meta = (options as Options | undefined)?.upsert ? metaOf(entity) : undefined;
+      if (!meta) return update.call(driver, entity, where, data, options, ...rest);
+      const write: Write = (rows, changed) => update.call(driver, entity, where, shaped(data, rows), changed, ...rest);
+      return hooks.upsert(meta, where, [data].flat() as Row[], options as Options, write);
+    });
+  }
+}
+
+/** The schema generator drops each table that it sees and no entity maps, so it is not shown these. */
+export function hideTables(orm: Orm, isHidden: (table: string) => boolean): void {
+  const helper = platformOf(orm).getSchemaHelper?.() as SchemaHelper | undefined;
+  if (!helper) return;
+  requireParts('@mikro-orm/core', { 'SchemaHelper.loadInformationSchema': helper.loadInformationSchema });
+  const tests = ensureMark(helper, 'idframe.hiddenTables', (): (typeof isHidden)[] => []);
+  tests.push(isHidden);
+  wrapOnce(helper, 'loadInformationSchema', (load) => (schema, connection, tables, ...rest) => {
+    const mapped = new Set(allMetadata(orm).map(({ tableName }) => tableName));
+    const shown = tables.filter(({ table_name: name }) => mapped.has(name) || !tests.some((test) => test(name)));
+    return load.call(helper, schema, connection, shown, ...rest);
+  });
+}

@@ -1,0 +1,111 @@
+import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import { ensureMark, requireParts, wrapOnce } from './patch.js';
+
+export type Args = Record<string, unknown>;
+export type Models = Record<string, { dbName?: string | null; fields: Field[] }>;
+
+export interface Field {
+  name: string;
+  kind: string;
+  type: string;
+  dbName?: string | null;
+}
+
+/** What Prisma hands from one extension to the next, and at last to its engine. */
+export interface Request {
+  args?: Args;
+  transaction?: { kind: string };
+  [LAST_LOOK]?: (request: Request) => Promise<void>;
+}
+
+export interface Operation {
+  model: string;
+  operation: string;
+  args: Args;
+  __internalParams: Request;
+  query(args: Args, request: Request): Promise<unknown>;
+}
+
+type Rows = Promise<object[]>;
+
+interface BareClient {
+  $queryRawUnsafe(sql: string): Rows & { requestTransaction(transaction: unknown): Rows };
+  _executeRequest(request: Request): Promise<unknown>;
+}
+
+interface Client {
+  _clientVersion?: string;
+  _activeProvider: string;
+  _runtimeDataModel: { models: Models };
+  _engineConfig: { inlineSchema: string; adapter?: { options?: { schema?: string } } };
+  _originalClient: BareClient;
+}
+
+/** Marks a request whose arguments the plugin wants to see again, after all later extensions have had their say. */
+export const LAST_LOOK: unique symbol = Symbol.for('idframe.prisma.lastLook');
+
+/** What a Prisma client knows of itself and does not publish. */
+export class PrismaInternals {
+  readonly models: Models;
+  readonly flavour: Flavour | undefined;
+  readonly #client: Client;
+
+  constructor(unknownClient: unknown) {
+    const client = unknownClient as Client;
+    const parts = {
+      'run-time data model': client._runtimeDataModel?.models,
+      'schema text': typeof client._engineConfig?.inlineSchema === 'string',
+      _executeRequest: client._originalClient?._executeRequest,
+    };
+    requireParts('@prisma/client', parts, client._clientVersion);
+    this.#client = client;
+    this.models = client._runtimeDataModel.models;
+    this.flavour = flavourOf(client._activeProvider);
+    wrapOnce(client._originalClient, '_executeRequest', (execute) => {
+      return function (this: BareClient, request: Request): Promise<unknown> {
+        const look = request[LAST_LOOK];
+        return look ? look(request).then(() => execute.call(this, request)) : execute.call(this, request);
+      };
+    });
+  }
+
+  /** One for all extended copies of a client, which an application may make for each request. */
+  shared<T>(make: () => T): T {
+    return ensureMark(this.#client._originalClient, 'idframe.prisma', make);
+  }
+
+  /** Through the pool, past every extension. */
+  readonly pooled: RunSql = (text) => this.#client._originalClient.$queryRawUnsafe(text);
+
+  /** A batch transaction holds no connection until all of its requests are ready. */
+  heldBy({ transaction }: Request): RunSql | undefined {
+    if (transaction?.kind !== 'itx') return undefined;
+    return (text) => this.#client._originalClient.$queryRawUnsafe(text).requestTransaction(transaction);
+  }
+
+  placeOf(model: string, field: Field): ColumnPlace {
+    const { adapter } = this.#client._engineConfig;
+    // A driver adapter writes `public` whatever the search path says.
+    const usual = this.flavour === 'postgres' && adapter ? (adapter.options?.schema ?? 'public') : undefined;
+    return {
+      schema: /@@schema\(\s*"([^"]+)"/.exec(this.#textOf(model))?.[1] ?? usual,
+      table: this.models[model]?.dbName ?? model,
+      column: field.dbName ?? field.name,
+    };
+  }
+
+  isForeignKey(model: string, field: string): boolean {
+    const lists = [...this.#textOf(model).matchAll(/@relation\(.*?\bfields\s*:\s*\[([^\]]*)\]/g)];
+    return lists.some(([, names = '']) => names.split(',').some((name) => name.trim() === field));
+  }
+
+  #textOf(model: string): string {
+    const text = this.#client._engineConfig.inlineSchema.replace(/^\s*\/\/.*$/gm, '');
+    return new RegExp(`^\\s*model\\s+${model}\\s*\\{.*?^\\s*\\}`, 'ms').exec(text)?.[0] ?? '';
+  }
+}
+
+/** `Prisma.skip` leaves a field out. */
+export function isSkip(value: object): boolean {
+  return typeof (value as { ifUndefined?: unknown }).ifUndefined === 'function';
+}

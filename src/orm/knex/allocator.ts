@@ -1,0 +1,107 @@
+import type { Knex } from 'knex';
+import type { Allocator } from '../../allocator/allocator.js';
+import { type AllocatorOptions, createAllocator } from '../../create-allocator.js';
+import { invalid, show } from '../../errors.js';
+import { DEFAULT_TABLE } from '../../limits.js';
+import { STORE_KEYS, type StoreOptions, type StoreTarget, storeFor } from '../../stores/create-store.js';
+import type { FrameStore } from '../../stores/frame-store.js';
+import { postgres } from '../../stores/postgres/dialect.js';
+import { resolveOptions, withOptions } from '../../stores/sql/driver.js';
+import { tableNamed } from '../../stores/sql/names.js';
+import { configOf, dialectOf } from '../internals/knex.js';
+import { SearchPathStore } from './search-path-store.js';
+
+export type KnexAllocatorOptions = Omit<AllocatorOptions, 'url' | 'store' | 'token'>;
+
+type Settings = Record<string, unknown>;
+
+const DIALECTS = {
+  postgresql: 'postgres',
+  mysql: 'mysql',
+  mariadb: 'mysql',
+  mssql: 'mssql',
+  oracle: 'oracle',
+} as const;
+
+/**
+ * An allocator on the database of a Knex instance. It borrows the settings, never the pool: a pool full of
+ * transactions that all wait for an ID would have no connection left to fetch one.
+ */
+export function allocatorFromKnex(knex: Knex, options: KnexAllocatorOptions = {}): Allocator {
+  const isForStore = ([key]: [string, unknown]): boolean => (STORE_KEYS as readonly string[]).includes(key);
+  const entries = Object.entries(options);
+  const store = storeOn(knex, Object.fromEntries(entries.filter(isForStore)));
+  const rest = Object.fromEntries(entries.filter((entry) => !isForStore(entry)));
+  const forWitness = typeof options.witness === 'string' ? { allowUnsafeDatabase: options.allowUnsafeDatabase } : {};
+  return createAllocator({ ...rest, ...forWitness, store });
+}
+
+function storeOn(knex: Knex, options: StoreOptions): FrameStore {
+  const target = targetOf(knex);
+  const usual = storeFor(target, options);
+  if (target.dialect !== 'postgres' || options.layout || options.procedure) return usual;
+  const { schema, name } = tableNamed(postgres, options.table ?? DEFAULT_TABLE, true);
+  if (schema !== undefined) return usual;
+  const open = (other: string): FrameStore => storeFor({ ...target, origin: { schema: other } }, options);
+  return new SearchPathStore(knex, {
+    table: name,
+    first: target.origin.schema,
+    usual: usual as Required<FrameStore>,
+    open,
+  });
+}
+
+function targetOf(knex: Knex): StoreTarget {
+  const { connection, searchPath } = configOf(knex);
+  if (!connection)
+    throw invalid(
+      'allocatorFromKnex() needs a Knex instance that has connection settings. Else use createAllocator().',
+    );
+  const name = dialectOf(knex);
+  if (name === 'sqlite3') {
+    const { filename } = connection as Settings;
+    if (typeof filename === 'string') return { dialect: 'sqlite', path: filename };
+    throw invalid("The Knex instance names no SQLite file. Use createAllocator({ url: 'sqlite:ids.db' }).");
+  }
+  const dialect = DIALECTS[name as keyof typeof DIALECTS];
+  if (!dialect)
+    throw invalid(`idframe has no store for Knex's dialect ${show(name)}. Keep the counters in another database.`);
+  const settings = async (): Promise<object> => {
+    const given = await resolveOptions<Settings | string>(connection as object);
+    if (typeof given === 'string') return { connectionString: given };
+    if (dialect === 'mssql') return asMssql(given);
+    return dialect === 'oracle' ? asOracle(given) : given;
+  };
+  const schema = [searchPath ?? []].flat().find((entry) => entry !== '$user');
+  return { dialect, connection: settings, origin: { schema } };
+}
+
+/** Knex has names and defaults of its own for these two drivers. */
+function asMssql(given: Settings): Settings {
+  const credentials = [
+    'password',
+    'domain',
+    'token',
+    'clientId',
+    'clientSecret',
+    'tenantId',
+    'msiEndpoint',
+    'credential',
+  ];
+  const login = [['userName', given.userName ?? given.user], ...credentials.map((name) => [name, given[name]])];
+  return withOptions(given, {
+    server: given.server ?? given.host,
+    // Given whole, since the mssql package would take a domain for NTLM, and knows no `credential`.
+    authentication: {
+      type: given.type ?? 'default',
+      options: Object.fromEntries(login.filter(([, value]) => value !== undefined)),
+    },
+    options: { encrypt: given.encrypt ?? false, ...(given.options as Settings) },
+  });
+}
+
+function asOracle(given: Settings): Settings {
+  return withOptions(given, {
+    connectString: given.connectString ?? `${given.host}:${given.port ?? 1521}/${given.database}`,
+  });
+}

@@ -1,0 +1,116 @@
+import type { Knex } from 'knex';
+import { dialectOf, takesBigints } from '../internals/knex.js';
+
+export type Row = Record<string, unknown>;
+
+/** What one statement may carry. Knex writes SQLite's rows as a compound SELECT, which ends at 500. */
+const STATEMENT_LIMITS: Record<string, { rows: number; values: number }> = {
+  sqlite3: { rows: 500, values: 32_000 },
+  mssql: { rows: 1000, values: 2000 },
+  oracle: { rows: 100, values: 32_000 },
+};
+const USUAL_LIMITS = { rows: 10_000, values: 65_000 };
+
+export interface Upsert {
+  table: string;
+  key: string;
+  conflict: string[];
+}
+
+function columnsOf(rows: Row[]): string[] {
+  const columns = new Set<string>();
+  for (const row of rows) for (const column in row) columns.add(column);
+  return [...columns];
+}
+
+function batchesOf(knex: Knex, rows: Row[]): Row[][] {
+  const limits = STATEMENT_LIMITS[dialectOf(knex)] ?? USUAL_LIMITS;
+  const size = Math.max(1, Math.min(limits.rows, Math.floor(limits.values / columnsOf(rows).length)));
+  return Array.from({ length: Math.ceil(rows.length / size) }, (_, at) => rows.slice(at * size, (at + 1) * size));
+}
+
+function forDriver(knex: Knex, rows: Row[]): Row[] {
+  if (takesBigints(knex)) return rows;
+  const asText = ([column, value]: [string, unknown]): [string, unknown] => [
+    column,
+    typeof value === 'bigint' ? String(value) : value,
+  ];
+  const holdsBigint = (row: Row): boolean => Object.values(row).some((value) => typeof value === 'bigint');
+  return rows.map((row) => (holdsBigint(row) ? Object.fromEntries(Object.entries(row).map(asText)) : row));
+}
+
+/** All or none. */
+async function writeAll<T>(knex: Knex, parts: T[], write: (db: Knex, part: T) => PromiseLike<unknown>): Promise<void> {
+  const inTurn = async (db: Knex): Promise<void> => {
+    for (const part of parts) await write(db, part);
+  };
+  await (parts.length <= 1 ? inTurn(knex) : knex.transaction(inTurn));
+}
+
+export function insertRows(knex: Knex, table: string, rows: Row[]): Promise<void> {
+  return writeAll(knex, batchesOf(knex, forDriver(knex, rows)), (db, batch) => db(table).insert(batch));
+}
+
+/**
+ * Rows that set the same columns. One statement updates the same columns in every row that it meets, so it
+ * would blank those that a row leaves out. Rows that may meet each other keep their order.
+ */
+function groupsOf(rows: Row[], conflict: string[]): Row[][] {
+  const groups: Row[][] = [];
+  const open = new Map<string, Row[]>();
+  const shapes = new Map<string, string>();
+  for (const row of rows) {
+    const shape = Object.keys(row).sort().join('\0');
+    const identity = conflict.map((column) => String(row[column]).toLowerCase()).join('\0');
+    if ((shapes.get(identity) ?? shape) !== shape) {
+      open.clear();
+      shapes.clear();
+    }
+    shapes.set(identity, shape);
+    if (!open.has(shape)) open.set(shape, groups[groups.push([]) - 1] as Row[]);
+    open.get(shape)?.push(row);
+  }
+  return groups;
+}
+
+export function upsertRows(knex: Knex, upsert: Upsert, given: Row[]): Promise<void> {
+  const { table, key, conflict } = upsert;
+  const withoutUndefined = (row: Row): Row =>
+    Object.fromEntries(Object.entries(row).filter(([, value]) => value !== undefined));
+  const rows = forDriver(knex, given).map((row) =>
+    Object.values(row).includes(undefined) ? withoutUndefined(row) : row,
+  );
+  // Knex has no onConflict for these two.
+  if (['mssql', 'oracle'].includes(dialectOf(knex)))
+    return writeAll(knex, rows, (db, row) => updateOrInsert(db, upsert, row));
+  const batches = groupsOf(rows, conflict).flatMap((group) => batchesOf(knex, group));
+  return writeAll(knex, batches, (db, batch) => {
+    const updated = Object.keys(batch[0] ?? {}).filter((column) => column !== key);
+    // ignore() would be INSERT IGNORE on MySQL, which also passes over bad data.
+    const unchanged = { [key]: db.ref(`${table.split('.').at(-1)}.${key}`) };
+    return db(table)
+      .insert(batch)
+      .onConflict(conflict)
+      .merge(updated.length > 0 ? updated : unchanged);
+  });
+}
+
+async function updateOrInsert(db: Knex, { table, key, conflict }: Upsert, row: Row): Promise<void> {
+  const { [key]: _, ...others } = row;
+  const update = async (): Promise<boolean> => {
+    if (conflict.some((column) => row[column] === undefined)) return false;
+    const matching = Object.fromEntries(conflict.map((column) => [column, row[column]]));
+    // Asked first, since a trigger can change the count that an update reports.
+    if ((await db(table).where(matching).select(key)).length === 0) return false;
+    if (Object.keys(others).length > 0) await db(table).where(matching).update(others);
+    return true;
+  };
+  if (await update()) return;
+  try {
+    await db(table).insert(row);
+  } catch (error) {
+    // Another writer may have put the row in since. Neither database ends a transaction over that.
+    const isDuplicate = /duplicate key|ORA-00001/.test(String(error));
+    if (!isDuplicate || !(await update().catch(() => false))) throw error;
+  }
+}

@@ -1,0 +1,62 @@
+import type { CompiledQuery, OperationNode, QueryResult } from 'kysely';
+import type { Hooks } from '../internals/kysely.js';
+import { type InsertFacts, PendingKey } from '../internals/kysely-placeholders.js';
+import { takeKeys } from '../keys.js';
+import type { RunSql } from '../tables/flavour.js';
+import { storedKeys } from '../tables/met-rows.js';
+import type { TableReader } from '../tables/reader.js';
+
+function asInsertId(key: unknown): bigint | undefined {
+  return /^-?\d+$/.test(String(key)) ? BigInt(String(key)) : undefined;
+}
+
+export class KyselyKeys implements Hooks {
+  readonly facts = new WeakMap<OperationNode, InsertFacts>();
+  readonly #reader: TableReader;
+
+  constructor(reader: TableReader) {
+    this.#reader = reader;
+  }
+
+  /** Turns placeholders into keys. */
+  async before(query: CompiledQuery, held: RunSql): Promise<CompiledQuery> {
+    const places = new Map<PendingKey, number[]>();
+    query.parameters.forEach((parameter, index) => {
+      if (!(parameter instanceof PendingKey)) return;
+      const indexes = places.get(parameter);
+      if (indexes) indexes.push(index);
+      else places.set(parameter, [index]);
+    });
+    if (places.size === 0) return query;
+    const parameters = [...query.parameters];
+    for (const [{ spec, place }, indexes] of places) {
+      this.#reader.bind(spec.source, place);
+      const ids = await this.#reader.lending(held, () => takeKeys(spec.source, indexes.length));
+      indexes.forEach((index, order) => {
+        parameters[index] = ids[order];
+      });
+    }
+    return { ...query, parameters };
+  }
+
+  /** MySQL reports the first key that it made, and SQLite the last row's. Here one says nothing, and the other a rowid. */
+  async after<Row>(
+    query: CompiledQuery,
+    sent: CompiledQuery,
+    result: QueryResult<Row>,
+    held: RunSql,
+  ): Promise<QueryResult<Row>> {
+    const { flavour } = this.#reader.access;
+    const facts = flavour === 'mysql' || flavour === 'sqlite' ? this.facts.get(query.query) : undefined;
+    if (!flavour || !facts || result.rows.length > 0) return result;
+    const { pending, lastKey, mayMeetRows } = facts;
+    const drawn = sent.parameters.filter((_, index) => query.parameters[index] === pending);
+    const given = lastKey === pending || lastKey === undefined ? [] : [lastKey];
+    let candidates = flavour === 'mysql' ? [...drawn, ...given] : [...given, ...drawn.toReversed()];
+    if (mayMeetRows) {
+      const stored = await storedKeys({ flavour, place: pending.place, run: held, keys: candidates });
+      candidates = result.numAffectedRows === 0n ? [] : candidates.filter((key) => stored.has(String(key)));
+    }
+    return { ...result, insertId: asInsertId(candidates[0]) ?? (flavour === 'mysql' ? result.insertId : undefined) };
+  }
+}

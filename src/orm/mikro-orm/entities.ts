@@ -1,0 +1,110 @@
+import type { EntityMetadata } from '@mikro-orm/core';
+import { invalid } from '../../errors.js';
+import { allMetadata, flavourOfOrm, platformOf, runnerOf } from '../internals/mikro-orm.js';
+import { asRead, type Binding, convert, KEY_TYPES, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
+import { ancestry, checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from '../models.js';
+import type { ColumnPlace, Flavour } from '../tables/flavour.js';
+import { TableReader } from '../tables/reader.js';
+import type { Options, Orm } from './types.js';
+
+export interface PropertySpec extends KeySpec {
+  /** Its schema is `*` where each entity manager names one. */
+  place: ColumnPlace;
+  /** A key as the driver reads it. */
+  read(id: unknown): unknown;
+  /** As the property holds it, and back. */
+  present(id: unknown): unknown;
+  store(value: unknown): unknown;
+}
+
+/** The keys of one ORM's entities. */
+export class BoundEntities {
+  readonly orm: Orm;
+  readonly flavour: Flavour | undefined;
+  readonly #reader: TableReader;
+  readonly #bindings = new ModelBindings<EntityMetadata>({
+    nameOf: ({ className }) => className,
+    lineageOf: (meta) => [meta.className, ...ancestry(meta.class), meta.extends, meta.root.className],
+    primaryKeysOf: ({ primaryKeys }) => primaryKeys,
+    isDerived: ({ properties }, key) => ['1:1', 'm:1'].includes(properties[key]?.kind ?? ''),
+  });
+  #specs = new Map<EntityMetadata, PropertySpec>();
+
+  constructor(orm: Orm) {
+    this.orm = orm;
+    this.flavour = flavourOfOrm(orm);
+    this.#reader = new TableReader({ flavour: this.flavour, pooled: runnerOf(orm, undefined) });
+  }
+
+  add(entities: Iterable<readonly [unknown, Binding]>): void {
+    this.#bindings.add(entities, (schema) => (schema as { meta?: EntityMetadata }).meta?.className);
+    const models = allMetadata(this.orm).filter((meta) => !meta.embeddable && !meta.virtual);
+    this.#bindings.checkAllUsed(models);
+    const specs = new Map<EntityMetadata, PropertySpec>();
+    for (const meta of models) {
+      const found = this.#bindings.find(meta);
+      if (found) specs.set(meta, this.#checked(meta, found));
+    }
+    checkOneCounterEach(specs.values());
+    // Entities with one root share its key column, and so its sequence.
+    for (const [bound, spec] of [...specs]) {
+      const kin = models.filter((other) => other.root === bound.root && !specs.has(other));
+      if (bound.primaryKeys.includes(spec.key)) for (const other of kin) specs.set(other, this.#checked(other, spec));
+    }
+    this.#specs = specs;
+    for (const spec of specs.values()) if (spec.place.schema !== '*') this.#reader.bind(spec.source, spec.place);
+  }
+
+  specOf(meta: EntityMetadata): PropertySpec | undefined {
+    return this.#specs.get(meta);
+  }
+
+  /** An entity that names no schema goes into that of its entity manager. */
+  placeOf({ place }: PropertySpec, { schema }: Options): ColumnPlace {
+    const fallback = this.orm.em.config.get('schema');
+    if (place.schema !== '*' && place.schema !== fallback) return place;
+    return { ...place, schema: schema === '*' ? fallback : (schema ?? fallback) };
+  }
+
+  fill(slots: readonly Slot[], specs: Iterable<PropertySpec>, options: Options): Promise<void> {
+    for (const spec of specs) this.#reader.bind(spec.source, this.placeOf(spec, options));
+    return this.#reader.fill(slots, options.ctx ? runnerOf(this.orm, options.ctx) : undefined);
+  }
+
+  #checked({ className, properties, root }: EntityMetadata, { source, key }: KeySpec): PropertySpec {
+    const property = properties[key];
+    if (!property || property.persist === false || property.kind !== 'scalar') throw noSuchKey(className, key);
+    if (property.autoincrement || property.generated) {
+      throw generatedElsewhere(className, key, 'Declare it with @PrimaryKey({ autoincrement: false }).');
+    }
+    const { customType, runtimeType, columnTypes, fieldNames } = property;
+    if (property.hasConvertToDatabaseValueSQL) {
+      throw invalid(
+        `The type of ${className}.${key} converts in SQL, which would change its keys. Convert in JavaScript.`,
+      );
+    }
+    const platform = platformOf(this.orm);
+    const reading = readingOf(columnTypes?.[0] ?? '', this.flavour === 'postgres' ? 'string' : 'wide');
+    const read = (id: unknown): unknown => asRead(id, reading, key);
+    const mapping = { key, type: KEY_TYPES.find((name) => name === runtimeType) };
+    const converted = (id: unknown): unknown => {
+      const value = customType?.convertToJSValue(read(id), platform);
+      // A type that maps to numbers would round in silence.
+      if (typeof value === 'number' && !Number.isSafeInteger(value)) convert(id, { key, type: 'number' });
+      return value;
+    };
+    return {
+      source,
+      key,
+      place: {
+        schema: root.schema ?? this.orm.em.config.get('schema'),
+        table: root.tableName,
+        column: fieldNames[0] ?? key,
+      },
+      read,
+      present: customType ? converted : (id) => convert(id, mapping),
+      store: (value) => (customType ? customType.convertToDatabaseValue(value, platform) : value),
+      isDefault: (value) => saysDefault((value as { sql?: unknown }).sql),
+    };
+  }
+}

@@ -1,0 +1,40 @@
+import type { EntityMetadata, EntityProperty, MikroORM } from '@mikro-orm/core';
+
+export type Orm = Pick<MikroORM, 'em' | 'getMetadata'>;
+export type Row = Record<string, unknown>;
+export type Platform = Parameters<NonNullable<EntityProperty['customType']>['convertToJSValue']>[1];
+
+export interface ChangeSet {
+  type: string;
+  meta: EntityMetadata;
+  entity: Row;
+  payload: Row;
+  schema?: string;
+}
+
+export interface Options {
+  ctx?: unknown;
+  schema?: string;
+  convertCustomTypes?: boolean;
+  upsert?: boolean;
+  onConflictFields?: unknown;
+  onConflictMergeFields?: string[] | undefined;
+  onConflictExcludeFields?: string[];
+}
+
+export interface Result {
+  insertId?: unknown;
+  row?: Row;
+  rows?: Row[];
+}
+
+export type Write = (rows: Row[], options: Options) => Promise<Result>;
+
+/** What the plugin does at each point where it steps in. `write` is MikroORM's own work. */
+export interface Hooks {
+  fillChangeSets(changeSets: ChangeSet[], options: Options): Promise<void>;
+  /** The name of an entity's key, if it has a sequence and one of these rows lacks it. */
+  missingKey(meta: EntityMetadata, rows: Row[]): string | undefined;
+  insert(meta: EntityMetadata, rows: Row[], options: Options, write: Write): Promise<Result>;
+  upsert(meta: EntityMetadata, where: unknown, rows: Row[], options: Options, write: Write): Promise<Result>;
+}

@@ -1,0 +1,117 @@
+import { BIND_COLUMN, type BoundColumn } from '../../allocator/key-floor.js';
+import { IdframeError, messageOf, show } from '../../errors.js';
+import type { KeyRange } from '../../stores/frame-store.js';
+import { fillSlots, type IdSource, type Slot } from '../keys.js';
+import type { ColumnPlace, Flavour, RunSql } from './flavour.js';
+import { largestKey } from './largest-key.js';
+
+/** How long a pool may take before it counts as full of callers that draw IDs past the plugin. */
+const POOL_PATIENCE_MS = 500;
+
+/** The ways into an application's database. */
+export interface Access {
+  flavour: Flavour | undefined;
+  /** Through the ORM's pool. */
+  pooled?: RunSql | undefined;
+  /** On a connection made for the purpose. */
+  spare?: RunSql | undefined;
+}
+
+type Largest = Promise<bigint | undefined>;
+
+/** The connection of a caller that waits for keys. */
+interface Loan {
+  run: RunSql;
+  reads: Promise<unknown>[];
+}
+
+interface Bindable {
+  name: string;
+  [BIND_COLUMN](column: BoundColumn): void;
+}
+
+/** Whether a source is one of idframe's sequences, and not a generator of the application's own. */
+export function isSequence(source: IdSource): source is IdSource & Bindable {
+  return BIND_COLUMN in source;
+}
+
+/**
+ * Lets sequences read the keys in one database's tables. The callers that wait for keys may hold every
+ * connection of the pool, so each lends its own for as long as it waits.
+ */
+export class TableReader {
+  readonly access: Access;
+  readonly #bound = new WeakMap<IdSource, Set<string>>();
+  readonly #loans = new Set<Loan>();
+  readonly #borrowers = new Set<(loan: Loan) => void>();
+
+  constructor(access: Access) {
+    this.access = access;
+  }
+
+  bind(source: IdSource, place: ColumnPlace): void {
+    if (!isSequence(source)) return;
+    const path = [place.schema ?? [], place.table, place.column].flat();
+    const known = this.#bound.get(source) ?? new Set();
+    if (known.has(path.join('\0'))) return;
+    this.#bound.set(source, known.add(path.join('\0')));
+    source[BIND_COLUMN]({ path, largest: (range, throughStore) => this.#largest(place, range, throughStore) });
+  }
+
+  /** `held` runs SQL on the connection that the caller holds, if it holds one. */
+  async lending<T>(held: RunSql | undefined, draw: () => Promise<T>): Promise<T> {
+    if (!held) return draw();
+    const loan: Loan = { run: held, reads: [] };
+    this.#loans.add(loan);
+    for (const borrow of this.#borrowers) borrow(loan);
+    try {
+      return await draw();
+    } finally {
+      this.#loans.delete(loan);
+      if (loan.reads.length > 0) await Promise.allSettled(loan.reads);
+    }
+  }
+
+  async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
+    if (slots.length > 0) await this.lending(held, () => fillSlots(slots));
+  }
+
+  #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest): Largest {
+    const { flavour, pooled, spare } = this.access;
+    const [loan] = this.#loans;
+    if (!flavour || (!loan && !pooled)) return throughStore();
+    const read = (run: RunSql): Largest =>
+      largestKey(run, flavour, place, range, throughStore).catch((cause: unknown) => {
+        if (cause instanceof IdframeError) throw cause;
+        const message = `Cannot read the keys in ${show(place.table)}, above which a new sequence must start: ${messageOf(cause)}. Mend that, or make the sequence with "idframe create --start".`;
+        throw new IdframeError('UNAVAILABLE', message, { cause });
+      });
+    const readOn = (lent: Loan): Largest => {
+      const reading = read(lent.run);
+      // A transaction that has failed must not be asked again in place of a sound one.
+      lent.reads.push(reading.catch((error: IdframeError) => error.retryable && this.#loans.delete(lent)));
+      return reading;
+    };
+    if (loan || !pooled) return readOn(loan as Loan);
+
+    let stop = (): void => {};
+    return new Promise<bigint | undefined>((resolve, reject) => {
+      const elsewhere = (): Largest => (spare ? read(spare) : throughStore());
+      const borrow = (lent: Loan): void => {
+        stop();
+        readOn(lent).then(resolve, reject);
+      };
+      const timer = setTimeout(() => elsewhere().then(resolve, () => {}), POOL_PATIENCE_MS);
+      stop = () => {
+        clearTimeout(timer);
+        this.#borrowers.delete(borrow);
+      };
+      this.#borrowers.add(borrow);
+      read(pooled).then(resolve, (error: IdframeError) => {
+        // The pool may be closed for good, as that of an ORM instance which has been replaced.
+        if (error.retryable && this.#borrowers.has(borrow)) elsewhere().then(resolve, () => reject(error));
+        else if (!error.retryable) reject(error);
+      });
+    }).finally(() => stop());
+  }
+}

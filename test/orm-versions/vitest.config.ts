@@ -1,0 +1,44 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const here = (path: string) => fileURLToPath(new URL(path, import.meta.url));
+const ORMS = /^(knex|typeorm|sequelize|kysely|drizzle-orm|@mikro-orm|@prisma)(\/|$)/;
+
+/** The ORM tests, with the plugins and the tests loading their ORMs from one of the packages here. */
+function project(set: string, include: string[]) {
+  const ormsOfSet = {
+    name: 'orms-of-set',
+    enforce: 'pre',
+    resolveId(source, importer, options) {
+      if (!ORMS.test(source) || !/\/(src|test)\/orm\//.test(importer ?? '')) return undefined;
+      return this.resolve(source, here(`${set}/package.json`), { ...options, skipSelf: true });
+    },
+  };
+  const test = { name: set, root: here('../..'), include, env: { IDFRAME_TEST_ORMS: set } };
+  return { plugins: [ormsOfSet], test: { ...test, testTimeout: 240_000, hookTimeout: 240_000 } };
+}
+
+const filesOf = (orms: string) => [`test/orm/{,compare/}{${orms}}.test.ts`];
+const isNested = process.env.IDFRAME_TEST_ORMS === 'newer-node';
+
+export default defineConfig({
+  root: here('../..'),
+  test: {
+    globalSetup: [here('install.ts'), here('../support/global-setup.ts')],
+    maxWorkers: 2,
+    projects: isNested
+      ? [project('newer-node', filesOf('mikro-orm,mikro-schema'))]
+      : [
+          project('oldest', [
+            ...filesOf('knex,typeorm,sequelize,mikro-orm,mikro-schema,prisma,drizzle,kysely'),
+            'test/orm-versions/prisma-schema.test.ts',
+          ]),
+          // `npm test` has run the newest Knex, TypeORM and Drizzle on every database.
+          project('newest', [
+            'test/orm/compare/{sequelize,mikro-orm,prisma,kysely}.test.ts',
+            'test/orm/{kysely,mikro-schema}.test.ts',
+            'test/orm-versions/{drizzle-schema,newer-node}.test.ts',
+          ]),
+        ],
+  },
+});

@@ -1,0 +1,153 @@
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { createAllocator, memoryStore } from '../../../src/index.js';
+import { onEach, uniqueName, withCredentials } from '../../support/databases.js';
+import { range } from '../../support/ids.js';
+import { SET } from '../versions.js';
+import { FIRST_KEYS, newWorld, OLD, TABLES } from './world.js';
+
+export { OLD };
+export const TOO_LONG = 'longer than ten characters';
+
+/** Replaces each key by the name of its row, and keeps its type in sight. */
+function renamed(value, tables) {
+  const names = new Map();
+  for (const table of Object.keys(FIRST_KEYS)) {
+    for (const [rank, row] of tables[table].entries()) names.set(String(row.id), `${table}:${row.name ?? rank}`);
+  }
+  const text = JSON.stringify({ value }, (_, item) => (typeof item === 'bigint' ? `bigint ${item}` : item));
+  const name = (key) => `<${names.get(key) ?? 'no row'}>`;
+  const numbers = text.replace(/(?<=[:,[])7\d{6}(?=[,\]}])/g, (key) => `"number ${name(key)}"`);
+  return JSON.parse(numbers.replace(/(?<!\d)7\d{6}(?!\d)/g, name)).value;
+}
+
+function kindOf(error) {
+  const inner = error.original ?? error.driverError ?? error.cause ?? error;
+  return `${error.constructor.name} ${inner.code ?? error.code ?? error.message}`;
+}
+
+function sequencesOf(ids) {
+  return Object.fromEntries(Object.keys(FIRST_KEYS).map((table) => [table, ids.sequence(table)]));
+}
+
+async function outcome(world, open, { run, setUp }) {
+  await world.reset();
+  // New counters each time, which must find their way above the rows that are there.
+  const ids = createAllocator({ store: memoryStore() });
+  const app = await open({ ...world, sequences: world.generated ? undefined : sequencesOf(ids), ...setUp });
+  const result = await (async () => run(app, world))().then(
+    (returned) => ({ returned }),
+    (error) => ({ error }),
+  );
+  await Promise.all([app.close(), ids.close()]);
+  const rows = await world.sql(...TABLES.map((table) => `SELECT * FROM ${table} ORDER BY id`));
+  const tables = Object.fromEntries(TABLES.map((table, at) => [table, rows[at]]));
+  const stored = Object.entries(renamed(tables, tables)).flatMap(([table, list]) =>
+    list.map((row) => `${table} ${JSON.stringify(row)}`),
+  );
+  const seen = { returned: renamed(result.returned, tables), error: result.error && kindOf(result.error) };
+  return { seen: { ...seen, stored: stored.sort() }, error: result.error };
+}
+
+/**
+ * Runs each scenario on generated keys and with the plugin, and expects the same rows, results and errors.
+ * A scenario is a function of the opened ORM, or `{ run, on, setUp, fails, instead }`. `fails` lists the databases
+ * on which it ends in an error. `instead` is a difference that docs/orm-differences.md lists: given the database
+ * and what generated keys did, it says what the plugin does.
+ */
+export function compare(title, databases, open, scenarios, more = () => {}) {
+  onEach(databases, title, (_, database) => {
+    const worlds = {};
+    beforeAll(async () => {
+      [worlds.generated, worlds.plugin] = await Promise.all([newWorld(database, true), newWorld(database, false)]);
+    });
+    afterAll(() => Promise.all(Object.values(worlds).map((world) => world.drop())));
+
+    for (const [name, given] of Object.entries(scenarios)) {
+      const scenario = typeof given === 'function' ? { run: given } : given;
+      if (scenario.on && !scenario.on.includes(database)) continue;
+      it(name, async ({ skip }) => {
+        const generated = await outcome(worlds.generated, open, scenario);
+        if (generated.error && !scenario.fails?.includes(database)) {
+          skip(SET === 'oldest', `this version cannot do it with generated keys either: ${generated.seen.error}`);
+          throw generated.error;
+        }
+        if (SET !== 'oldest') expect(Boolean(generated.error)).toBe(Boolean(scenario.fails?.includes(database)));
+        const plugin = await outcome(worlds.plugin, open, scenario);
+        const expected = { ...generated.seen, ...scenario.instead?.(database, generated.seen) };
+        expect(plugin.seen, plugin.error?.stack).toEqual(expected);
+      });
+    }
+    describe('a table that has rows', () => itStartsAboveTheRows(worlds, open, database));
+    more(worlds, database);
+  });
+}
+
+/** Needs `insert(rows)`, `upsert(row)` and `transaction(body(insert))` of the opened ORM, on a pool of two. */
+function itStartsAboveTheRows(worlds, open, database) {
+  async function start({ options, url = worlds.plugin.url, shared = false } = {}) {
+    const world = worlds.plugin;
+    await world.reset();
+    const values = range(1, 1000).map((id) => `(${id}, 'n${id}', ${id > 990 ? "'2020-01-01'" : 'NULL'})`);
+    await world.sql(
+      `INSERT INTO orders (id, name, deleted_at) VALUES ${values}`,
+      "INSERT INTO tags VALUES (2000, 't')",
+    );
+    const errors = [];
+    const ids = createAllocator({ store: memoryStore(), timeoutMs: 60_000, onError: (error) => errors.push(error) });
+    // The rows at 7,000,000 and above are another region's.
+    const orders = ids.sequence('orders', { max: 5000, ...options });
+    const sequences = {
+      ...sequencesOf(createAllocator({ store: memoryStore() })),
+      orders,
+      ...(shared && { tags: orders }),
+    };
+    const app = await open({ ...world, url, sequences });
+    let closing;
+    const close = () => (closing ??= Promise.all([app.close(), ids.close()]));
+    onTestFinished(close);
+    const added = async () => {
+      await close();
+      const [rows] = await world.sql("SELECT id FROM orders WHERE name LIKE 'new%' ORDER BY id");
+      return rows.map(({ id }) => Number(id));
+    };
+    return { app, added, errors, orders };
+  }
+
+  it('starts above them, soft-deleted ones too, so that an upsert overwrites none', async () => {
+    const { app, added, errors } = await start();
+    await app.upsert({ name: 'new', note: 'x' });
+    await app.insert([{ name: 'new too' }]);
+    expect([await added(), errors]).toEqual([[1001, 1002], []]);
+  });
+
+  it('counts every table of the sequence, also for a draw that goes past the plugin', async () => {
+    const { orders } = await start({ shared: true });
+    expect(await orders.next()).toBe(2001);
+  });
+
+  it('carries out syncFrom where the counters cannot see the table', async () => {
+    const { app, added, orders } = await start({ options: { syncFrom: 'orders.id' } });
+    await orders.advanceTo(1);
+    await app.insert([{ name: 'new' }]);
+    expect(await added()).toEqual([1001]);
+  });
+
+  it('waits for no connection from a pool that its callers have filled', async () => {
+    const { app, added, errors } = await start();
+    const count = database === 'sqlite' ? 1 : 12;
+    await Promise.all(range(1, count).map((at) => app.transaction((insert) => insert([{ name: `new ${at}` }]))));
+    expect([await added(), errors]).toEqual([range(1001, 1000 + count), []]);
+  });
+
+  if (database === 'sqlite') return;
+  it('goes on, with its transaction unharmed, and tells onError of a table that it may not read', async () => {
+    const [world, user] = [worlds.plugin, uniqueName('clerk')];
+    const login = database === 'postgres' ? `PASSWORD '${user}'` : `IDENTIFIED BY '${user}'`;
+    await world.sql(`CREATE USER ${user} ${login}`, `GRANT ALL ON orders TO ${user}`);
+    onTestFinished(() => world.sql(`REVOKE ALL ON orders FROM ${user}`, `DROP USER ${user}`));
+    const { app, added, errors } = await start({ shared: true, url: withCredentials(world.url, user, user) });
+    await app.transaction((insert) => insert([{ name: 'new' }]));
+    expect(await added()).toEqual([1001]);
+    expect(errors).toMatchObject([{ code: 'UNAUTHORIZED', message: expect.stringMatching(/tags\.id.*may not read/) }]);
+  });
+}
