@@ -104,3 +104,11 @@ export interface Series {
   /** The counter of each period and scope that has one. */
   counters(): Promise<SeriesCounter[]>;
 }
+
+/** The series of one allocator. */
+export interface SeriesRegistry {
+  open(name: string, options: SeriesOptions | undefined): Series;
+  create(name: string, options: SeriesOptions): Promise<boolean>;
+  describe(name: string): Promise<SeriesState | undefined>;
+  list(): Promise<SeriesState[]>;
+}

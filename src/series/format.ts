@@ -17,7 +17,7 @@ export class Format {
   readonly template: Template;
   /** The highest number that fits. */
   readonly last: number;
-  readonly #calendar: Calendar;
+  readonly calendar: Calendar;
   readonly #pattern: RegExp;
   readonly #fields: Field[];
 
@@ -26,7 +26,7 @@ export class Format {
     this.template = readTemplate(definition.format);
     const { tokens, width } = this.template;
     this.last = Math.min(10 ** (width ?? 16) - 1, Number.MAX_SAFE_INTEGER);
-    this.#calendar = new Calendar(definition.timeZone ?? 'UTC');
+    this.calendar = new Calendar(definition.timeZone ?? 'UTC');
     this.#fields = tokens.flatMap(({ field }) => field ?? []);
     const source = tokens.map((token) => `(${token.field ? '' : '?:'}${shapeOf(token, width).join('')})`);
     this.#pattern = new RegExp(`^${source.join('')}$`, 'u');
@@ -41,7 +41,7 @@ export class Format {
           : `The format ${show(format)} has no {scope}, so two scopes would get the same text. Add {scope} to it, or give each its own series.`,
       );
     }
-    const day = this.#calendar.dayOf(date);
+    const day = this.calendar.dayOf(date);
     if (!day.startsWith('20') && this.template.has('YY') && !this.template.has('YYYY', 'FY')) {
       throw invalid(`{YY} stands for the years 2000 to 2099, and cannot show ${day}. Check the date, or use {YYYY}.`);
     }
@@ -107,4 +107,13 @@ function* daysFor({ YYYY, YY, FY, MM, DD }: Shown, yearStarts: string): Generato
       for (const day of DD ? [DD] : ['01', yearStarts.slice(3)]) yield `${year}-${month}-${day}`;
     }
   }
+}
+
+/** By the definition in force, or else by an earlier one. */
+export function readAny(formats: readonly Format[], text: string): ParsedNumber | undefined {
+  for (const format of formats) {
+    const parsed = format.read(text);
+    if (parsed) return parsed;
+  }
+  return undefined;
 }

@@ -1,0 +1,44 @@
+import type { Row } from '../../stores/sql/dialect.js';
+import { cells, type Foreign, isFunction, type Kind, passing, synchronous } from './transaction.js';
+
+const pg: Kind = {
+  is: (tx) => isFunction(tx.escapeLiteral),
+  database: () => 'postgres',
+  open(client) {
+    // SAVEPOINT fails outside a transaction, and in one query with the statement it costs no round trip.
+    const select = async (text: string): Promise<Row[]> =>
+      cells((await client.query(`SAVEPOINT idframe; RELEASE idframe; ${text}`)).at(-1).rows);
+    return { key: client, isGuarded: true, select, run: select };
+  },
+};
+
+const mysql2: Kind = {
+  is: (tx) => isFunction(tx.beginTransaction) && isFunction(tx.escapeId),
+  database: () => 'mysql',
+  open(tx) {
+    const connection = isFunction(tx.promise) ? tx.promise() : tx;
+    const send = (sql: string): Foreign => connection.query({ sql, nestTables: false, typeCast: true });
+    return passing(tx.connection ?? tx, false, 'mysql', send);
+  },
+};
+
+const sqlite: Kind = {
+  is: (tx) => isFunction(tx.prepare) && isFunction(tx.exec),
+  database: () => 'sqlite',
+  open: synchronous,
+};
+
+const mssql: Kind = {
+  is: (tx) => isFunction(tx.request) && isFunction(tx.begin),
+  database: () => 'mssql',
+  open: (tx) => passing(tx, true, 'mssql', async (text) => (await tx.request().query(text)).recordset),
+};
+
+/** Oracle is always in a transaction, unless a statement asks to commit. */
+const oracledb: Kind = {
+  is: (tx) => isFunction(tx.executeMany),
+  database: () => 'oracle',
+  open: (tx) => passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
+};
+
+export const DRIVERS = [pg, mysql2, sqlite, mssql, oracledb];

@@ -1,0 +1,123 @@
+import type { Allocator } from '../../allocator/allocator.js';
+import { IdframeError, show } from '../../errors.js';
+import { raw } from '../../stores/sql/fragment.js';
+import type { SeriesDatabase } from '../home.js';
+import { MAX_OPEN_COUNTERS } from '../limits.js';
+import type { Stored } from '../stored.js';
+import { transactionOf } from './recognise.js';
+import { mentions, POSTGRES_AUTOCOMMIT, STATEMENTS, type Statements } from './statements.js';
+import { NOT_OPEN, noTransaction, otherDatabase, type Transaction } from './transaction.js';
+
+const MISSING_TABLE = /^42P01 |`42P01`|ER_NO_SUCH_TABLE|Table '.*' doesn't exist|Invalid object name|ORA-00942/;
+/** As Knex, Kysely, Prisma, libSQL and mssql say it. Prisma's error for a time-out passes through. */
+const ENDED =
+  /Transaction query already complete|Transaction is already (committed|rolled back)|on a (committed|rolled back) transaction|TRANSACTION_CLOSED|ENOTBEGUN/;
+
+/** The last draw that was begun on each transaction. */
+const latest = new WeakMap<object, Promise<unknown>>();
+
+/** Moves one series' counters inside callers' transactions. The database's own errors pass through. */
+export class Gapless {
+  readonly #sql: SeriesDatabase;
+  readonly #ids: Allocator;
+  readonly #statements: Statements;
+  readonly #table: string;
+  /** On MySQL, the rows that are known to be there, or are being made. */
+  readonly #made = new Map<string, Promise<unknown>>();
+
+  constructor(sql: SeriesDatabase, counters: Allocator) {
+    this.#sql = sql;
+    this.#ids = counters;
+    this.#statements = STATEMENTS[sql.database.dialect.name];
+    this.#table = sql.tables.counters.quoted;
+  }
+
+  /** Throws if the table of counters is gone. To make it again would start every period anew. */
+  async check(): Promise<void> {
+    const { database, attempts } = this.#sql;
+    const query = raw(`SELECT 1 FROM ${this.#table} WHERE 1 = 0`);
+    await attempts.run('read the counters of series', (attempt) =>
+      database.reading(attempt, (select) => select(query)),
+    );
+  }
+
+  /** Calls on one transaction take turns, since a draw may be several statements. */
+  within<T>(given: unknown, work: (tx: Transaction) => Promise<T>): Promise<T> {
+    const tx = transactionOf(given, this.#sql.database.dialect);
+    const begin = async (): Promise<T> => {
+      try {
+        return await work(tx);
+      } catch (error) {
+        if (error instanceof IdframeError) throw error;
+        if (mentions(error, POSTGRES_AUTOCOMMIT)) throw noTransaction(NOT_OPEN);
+        if (mentions(error, MISSING_TABLE)) throw otherDatabase(`tx finds no table ${this.#table}`, error);
+        if (mentions(error, ENDED)) throw noTransaction(NOT_OPEN, error);
+        throw error;
+      }
+    };
+    const result = latest.get(tx.key)?.then(begin, begin) ?? begin();
+    latest.set(tx.key, result);
+    return result;
+  }
+
+  async checkOpen(tx: Transaction): Promise<void> {
+    if (!tx.isGuarded && (await this.#statements.isOpen?.(tx, this.#table)) === false) throw noTransaction(NOT_OPEN);
+  }
+
+  /** Resolves to the first number drawn; or else to the counter, which is too high or has a newer definition. */
+  async draw(
+    tx: Transaction,
+    stored: Stored,
+    counter: string,
+    count: number,
+  ): Promise<{ first?: number; next?: number }> {
+    const { literal, advance, insert, seesCommits } = this.#statements;
+    const { definition, last } = stored.format;
+    const name = literal(counter);
+    const ownDefinition = `SELECT 1 FROM ${this.#sql.tables.definitions.quoted} d WHERE d.name = ${literal(stored.name)}`;
+    const guard = `next_value <= ${last - count + 1} AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
+    if (!insert) await this.#makeRow(counter, definition.start);
+    for (let inserted = false; ; inserted = true) {
+      const after = await advance(tx, { table: this.#table, name, count, guard });
+      if (after) return { first: Number(after) - count };
+      const next = await this.read(tx, counter, insert ? '' : ' FOR UPDATE');
+      if (next !== undefined || inserted) return { next };
+      if (!insert) {
+        throw new IdframeError(
+          'REWOUND',
+          `The counter ${show(counter)} was there, but tx finds no row for it in ${this.#table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the last number issued.`,
+        );
+      }
+      if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (${ownDefinition})`))[0])
+        throw otherDatabase(`tx finds no series ${show(stored.name)}`);
+      await tx.run(insert(this.#table, name, definition.start));
+    }
+  }
+
+  async read(tx: Transaction, counter: string, lock = ''): Promise<number | undefined> {
+    const column = this.#sql.database.dialect.asText('next_value');
+    const where = `name = ${this.#statements.literal(counter)}`;
+    const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#table} WHERE ${where}${lock}`);
+    return row && Number(row[0]);
+  }
+
+  /**
+   * InnoDB deadlocks callers that wait for a new row whose maker rolls back, and locks the gap where a row is
+   * missing. So the row is committed first, on a connection of our own. That uses no number.
+   */
+  #makeRow(counter: string, start: number): Promise<unknown> {
+    const known = this.#made.get(counter);
+    if (known) return known;
+    const make = async (): Promise<unknown> =>
+      (await this.#ids.describe(counter)) ?? this.#ids.create(counter, { start, frameSize: 1 });
+    const making = make().catch(async (error: unknown) => {
+      // An insert that lost the race waits for whoever has drawn on the row since.
+      if (await this.#ids.describe(counter).catch(() => undefined)) return;
+      this.#made.delete(counter);
+      throw error;
+    });
+    if (this.#made.size >= MAX_OPEN_COUNTERS) this.#made.clear();
+    this.#made.set(counter, making);
+    return making;
+  }
+}
