@@ -41,11 +41,16 @@ export function sequenceFor(states: SequenceState[], name: string | undefined, c
 
 /** A sequence that has no row is given by its name. */
 export function keyColumnFindings(sequence: SequenceState | string, column: string, key: KeyColumn): Finding[] {
-  const state = typeof sequence === 'string' ? { name: sequence, next: 1n } : sequence;
+  const state: SequenceState = typeof sequence === 'string' ? { name: sequence, next: 1n } : sequence;
   const name = show(state.name);
   const position =
     typeof sequence === 'string' ? `${name} has no row, and would start at 1` : `${name} is at ${state.next}`;
   const held = `the largest key in ${column} is ${key.largest ?? 'none'}`;
+  const rest = [...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
+  if (key.largest !== undefined && state.max !== undefined && key.largest > state.max) {
+    const message = `${position}, and ${held}. That is above its max, and so another counter's; the keys up to its max were not checked.`;
+    return [{ level: 'unknown', check: 'keys', message }, ...rest];
+  }
   const order: Finding =
     key.largest !== undefined && key.largest >= state.next
       ? {
@@ -55,7 +60,7 @@ export function keyColumnFindings(sequence: SequenceState | string, column: stri
           cure: `Run: idframe sync ${name} --from ${column}`,
         }
       : { level: 'ok', check: 'keys', message: `${position}, and ${held}.` };
-  return [order, ...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
+  return [order, ...rest];
 }
 
 /** No danger by itself: while a table moves to idframe, both counters run, far apart. */

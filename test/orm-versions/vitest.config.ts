@@ -14,7 +14,13 @@ function project(set: string, include: string[]) {
       return this.resolve(source, here(`${set}/package.json`), { ...options, skipSelf: true });
     },
   };
-  const test = { name: set, root: here('../..'), include, env: { IDFRAME_TEST_ORMS: set } };
+  // MikroORM compares its version with the root's package.json.
+  const test = {
+    name: set,
+    root: here('../..'),
+    include,
+    env: { IDFRAME_TEST_ORMS: set, MIKRO_ORM_ALLOW_VERSION_MISMATCH: '1' },
+  };
   return { plugins: [ormsOfSet], test: { ...test, testTimeout: 240_000, hookTimeout: 240_000 } };
 }
 
@@ -30,7 +36,7 @@ export default defineConfig({
       ? [project('newer-node', filesOf('mikro-orm,mikro-schema'))]
       : [
           project('oldest', [
-            ...filesOf('knex,typeorm,sequelize,mikro-orm,mikro-schema,prisma,drizzle,kysely'),
+            ...filesOf('knex,typeorm,sequelize,mikro-orm,mikro-schema,prisma,drizzle,kysely,versions'),
             'test/orm-versions/prisma-schema.test.ts',
           ]),
           // `npm test` has run the newest Knex, TypeORM and Drizzle on every database.

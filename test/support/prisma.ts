@@ -19,7 +19,13 @@ export function writePrismaSchema(folder: string, models: string, setUp: PrismaS
   const { provider = 'postgresql', previewFeatures = [] } = setUp;
   mkdirSync(folder, { recursive: true });
   // Prisma 6 would download a query engine, and wants a URL even beside a driver adapter.
-  const [engine, url] = prismaOf(folder).major < 7 ? ['engineType = "client"', 'url = env("UNUSED")'] : ['', ''];
+  const [engine, url] =
+    prismaOf(folder).major < 7
+      ? [
+          'engineType = "client"',
+          `url = "${provider === 'sqlite' ? 'file:unused' : `${provider}://127.0.0.1:1/unused`}"`,
+        ]
+      : ['', ''];
   const generator = `provider = "prisma-client-js"\noutput = "generated"\npreviewFeatures = ${JSON.stringify(previewFeatures)}`;
   const header = `generator client {\n${generator}\n${engine}\n}\ndatasource db {\nprovider = "${provider}"\n${url}\n}`;
   writeFileSync(join(folder, 'schema.prisma'), `${header}\n${models}`);
