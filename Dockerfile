@@ -1,13 +1,16 @@
 # The ID service. This file has not been built or run: the project's CI has no Docker engine.
-FROM node:20.19.5-bookworm AS build
+FROM node:24.24.0-bookworm AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
 COPY scripts scripts
 COPY src src
+# The drivers for SQL Server and Oracle are kept, at the versions of the lock file.
 RUN npm ci --ignore-scripts && npm run build \
+  && npm pkg set 'dependencies.mssql=*' 'dependencies.oracledb=*' \
+  && npm pkg delete devDependencies peerDependencies peerDependenciesMeta \
   && npm prune --omit=dev --ignore-scripts && npm rebuild better-sqlite3
 
-FROM node:20.19.5-bookworm-slim
+FROM node:24.24.0-bookworm-slim
 COPY --from=build /app/package.json /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist

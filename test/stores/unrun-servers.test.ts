@@ -31,7 +31,7 @@ const ora = (...codes: string[]) =>
 const SERVERS = {
   mssql: {
     url: 'mssql://app:pw@127.0.0.1/shop',
-    bind: (value) => ({ type: typeof value === 'bigint' ? mssql.BigInt : mssql.VarChar, value }),
+    bind: (value) => ({ type: mssql.VarChar, value: String(value) }),
     durable:
       /IF @@TRANCOUNT > 0 THROW.*BEGIN TRANSACTION;.*OUTPUT .* INTO @changed.*EXCEPT SELECT.*THROW.*COMMIT TRANSACTION;\s+SELECT/s,
     bounded: /SET XACT_ABORT ON; SET LOCK_TIMEOUT 2000/,

@@ -77,7 +77,7 @@ export class Link {
  * The driver gives Node an IP address as the TLS server name, which Node warns of or refuses. With a dot at its
  * end it passes as a name, and Node still checks the certificate against the address.
  */
-function serverNameFor({ server, options = {} }: config): { serverName?: string } {
+export function serverNameFor({ server, options = {} }: config): { serverName?: string } {
   const isNamed = 'serverName' in options && options.serverName;
   const [host = ''] = String(server).split('\\');
   return isIP(host) && !isNamed && options.encrypt !== 'strict' ? { serverName: `${host}.` } : {};

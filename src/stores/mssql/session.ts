@@ -7,7 +7,7 @@ import { mssql, OPEN_TRANSACTION } from './dialect.js';
 import type { Link } from './link.js';
 import { NOT_STORED } from './scripts.js';
 
-export type MssqlDriver = Pick<typeof import('mssql'), 'BigInt' | 'NVarChar' | 'VarChar'>;
+export type MssqlDriver = Pick<typeof import('mssql'), 'NVarChar' | 'VarChar'>;
 export type MssqlConnection = Pick<ConnectionPool, 'connect' | 'request' | 'close' | 'on'>;
 
 /** A nested COMMIT only lowers @@TRANCOUNT, and what it seemed to commit could still be rolled back. */
@@ -101,17 +101,22 @@ export class MssqlSession implements Session {
     const request = this.#connection.request();
     request.arrayRowMode = true;
     let count = 0;
+    let numbers = '';
     const text = statement.render((value) => {
       const name = `p${++count}`;
-      // Left to itself the driver binds a bigint as a 32-bit int.
-      if (typeof value === 'bigint') request.input(name, this.#driver.BigInt, value);
-      // An NVARCHAR would make the server convert, and so scan, a VARCHAR key.
-      else request.input(name, ASCII.test(value) ? this.#driver.VarChar(4000) : this.#driver.NVarChar(4000), value);
+      if (typeof value === 'bigint') {
+        // As text, since mssql 10 passes even a BIGINT through a float.
+        request.input(`${name}_text`, this.#driver.VarChar(40), String(value));
+        numbers += ` DECLARE @${name} BIGINT = @${name}_text;`;
+      } else {
+        // An NVARCHAR would make the server convert, and so scan, a VARCHAR key.
+        request.input(name, ASCII.test(value) ? this.#driver.VarChar(4000) : this.#driver.NVarChar(4000), value);
+      }
       return `@${name}`;
     });
     try {
       const settings = `SET NOCOUNT ON; SET XACT_ABORT ON; SET LOCK_TIMEOUT ${lockWaitMs(attempt)};`;
-      const { recordsets } = await request.query(`${settings}\n${text};`);
+      const { recordsets } = await request.query(`${settings}${numbers}\n${text};`);
       // A trigger may send rows of its own before ours.
       return ((recordsets as unknown as unknown[][][]).at(-1) ?? []).map(textRow);
     } catch (error) {

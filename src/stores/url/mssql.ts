@@ -1,5 +1,6 @@
 import { invalid, show } from '../../errors.js';
 import { mssql } from '../mssql/dialect.js';
+import { serverNameFor } from '../mssql/link.js';
 import { checkOneHost, checkPort, unbracketed } from './hosts.js';
 import { semicolonParams } from './syntax.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
@@ -67,6 +68,7 @@ export function mssqlTarget({ params, ...address }: Address): ServerTarget {
       appName: params.take(['application name', 'app']) ?? 'idframe',
     }),
   };
+  Object.assign(connection.options, serverNameFor(connection));
   const schema = params.take('schema');
   params.finish(HARMLESS, UNSUPPORTED);
   const label = labelFor(
