@@ -23,4 +23,4 @@ it("MikroORM 7 passes the plugin's tests, on a Node that can run it", async ({ s
   const { status, stdout, stderr } = await launch(node, args, { cwd: ROOT, env }).finished;
   expect(status, stdout + stderr).toBe(0);
   expect(stdout).toMatch(/Tests +\d{2,} passed/);
-});
+}, 240_000);

@@ -21,7 +21,7 @@ function project(set: string, include: string[]) {
     include,
     env: { IDFRAME_TEST_ORMS: set, MIKRO_ORM_ALLOW_VERSION_MISMATCH: '1' },
   };
-  return { plugins: [ormsOfSet], test: { ...test, testTimeout: 240_000, hookTimeout: 240_000 } };
+  return { plugins: [ormsOfSet], test: { ...test, testTimeout: 90_000, hookTimeout: 90_000 } };
 }
 
 const filesOf = (orms: string) => [`test/orm/{,compare/}{${orms}}.test.ts`];

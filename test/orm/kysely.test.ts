@@ -36,7 +36,9 @@ onEach(['postgres'], 'Kysely', (sandbox) => {
     const compiled = db.insertInto('tags').values({ note: 'x' }).compile();
     await db.executeQuery(compiled);
     await db.executeQuery(compiled);
-    await db.insertInto('tags').defaultValues().execute();
+    // Kysely 0.27.0 has neither defaultValues nor mergeInto.
+    const tags = db.insertInto('tags');
+    await (tags.defaultValues?.() ?? tags.values({})).execute();
     await db
       .withSchema(schema)
       .insertInto('tags')
@@ -59,11 +61,12 @@ onEach(['postgres'], 'Kysely', (sandbox) => {
     const { db } = await open();
     const select = db.insertInto('tags').columns(['note']).expression(db.selectFrom('orders').select('note'));
     const merge = db
-      .mergeInto('tags')
+      .mergeInto?.('tags')
       .using('orders', 'orders.note', 'tags.note')
       .whenNotMatched()
       .thenInsertValues({ note: 'x' });
-    for (const query of [select, merge]) await expect(query.execute()).rejects.toThrow(/cannot be given keys/);
+    for (const query of [select, merge ?? select])
+      await expect(query.execute()).rejects.toThrow(/cannot be given keys/);
     const overwrite = db
       .insertInto('orders')
       .values({ item: 'a' })

@@ -8,6 +8,7 @@ function schemas(id) {
   class Base {}
   class Order extends Base {}
   class Tag extends Base {}
+  class Line {}
   const note = { type: 'text', nullable: true };
   const key = (type) => ({ type, primary: true, autoincrement: false });
   const entities = [
@@ -18,10 +19,10 @@ function schemas(id) {
       properties: {
         id: { ...key('integer'), ...id },
         item: { type: 'text', unique: true },
-        lines: { kind: '1:m', entity: 'Line', mappedBy: 'order' },
+        lines: { kind: '1:m', entity: () => Line, mappedBy: 'order' },
         tags: {
           kind: 'm:n',
-          entity: 'Tag',
+          entity: () => Tag,
           pivotTable: 'order_tags',
           joinColumn: 'order_id',
           inverseJoinColumn: 'tag_id',
@@ -30,9 +31,9 @@ function schemas(id) {
     }),
     new EntitySchema({ class: Tag, tableName: 'tags', properties: { id: key(new BigIntType('string')) } }),
     new EntitySchema({
-      name: 'Line',
+      class: Line,
       tableName: 'lines',
-      properties: { lineNo: key(new BigIntType()), note, order: { kind: 'm:1', entity: 'Order', nullable: true } },
+      properties: { lineNo: key(new BigIntType()), note, order: { kind: 'm:1', entity: () => Order, nullable: true } },
     }),
   ];
   return { Base, Order, Tag, entities };

@@ -4,6 +4,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { useIds } from '../../src/orm/sequelize.js';
 import { onEach } from '../support/databases.js';
 import { HUGE, itKeepsThePluginRules, shop } from './shop.js';
+import { SET } from './versions.js';
 
 // With CLS, every query inside a transaction's callback joins that transaction unasked.
 const storage = new AsyncLocalStorage();
@@ -20,10 +21,8 @@ onEach(['postgres'], 'Sequelize under CLS', (sandbox) => {
   async function connect() {
     const place = await shop(await sandbox());
     const options = { logging: false, pool: { max: 2 }, define: { timestamps: false, underscored: true } };
-    const sequelize = new Sequelize(place.url, {
-      ...options,
-      dialectOptions: { options: `-c search_path=${place.schema}` },
-    });
+    const sequelize = new Sequelize(place.url, options);
+    sequelize.afterConnect((connection) => connection.query(`SET search_path = ${place.schema}`));
     onTestFinished(() => sequelize.close());
     return { ...place, sequelize };
   }
@@ -47,7 +46,9 @@ onEach(['postgres'], 'Sequelize under CLS', (sandbox) => {
       ...place,
       Order,
       insert: (rows) => Order.bulkCreate(rows, { validate: true }),
-      upsert: (row) => Order.upsert(row, { conflictFields: ['item'] }),
+      // Early versions know no conflictFields, and match by a key that is given.
+      upsert: ({ id, ...row }) =>
+        Order.upsert(SET === 'oldest' || !id ? row : { id, ...row }, { conflictFields: ['item'] }),
       transaction: (body) => sequelize.transaction(() => body(([row]) => Order.create(row))),
       saveFamily: () => Order.create(family, { include: [Line, Tag] }),
       saveFamilies: () => Order.bulkCreate([family], { include: [Line, Tag] }),

@@ -98,6 +98,8 @@ onEach(['postgres'], 'TypeORM', (sandbox) => {
       [{ id: 1 }, { id: 2 }],
       [[1], [2]],
     ]);
+    // Early versions have no INSERT ... SELECT.
+    if (!insert().valuesFromSelect) return;
     const copy = insert()
       .into(Order, ['item'])
       .valuesFromSelect((select) => select.select('o.note').from(Order, 'o'));

@@ -9,7 +9,7 @@ export interface PrismaSetUp {
 }
 
 /** The Prisma that a folder would load. */
-function prismaOf(folder: string): { program: string; major: number } {
+export function prismaOf(folder: string): { program: string; major: number } {
   const require = createRequire(resolve(folder, 'schema.prisma'));
   const manifest = require.resolve('prisma/package.json');
   return { program: join(dirname(manifest), 'build/index.js'), major: Number.parseInt(require(manifest).version, 10) };
@@ -31,20 +31,16 @@ export function writePrismaSchema(folder: string, models: string, setUp: PrismaS
   writeFileSync(join(folder, 'schema.prisma'), `${header}\n${models}`);
 }
 
-export function runPrisma(folder: string, args: string[]): string {
-  // Nothing here needs a native engine, and naming any program as one keeps Prisma from downloading it.
-  const engines = { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, PRISMA_QUERY_ENGINE_LIBRARY: process.execPath };
-  const env = { ...process.env, ...engines, CHECKPOINT_DISABLE: '1' };
-  return execFileSync(process.execPath, [prismaOf(folder).program, ...args], {
-    cwd: folder,
-    env,
-    stdio: 'pipe',
-    encoding: 'utf8',
-  });
-}
+/** Nothing here needs a native engine, and naming any program as one keeps Prisma from downloading it. */
+export const PRISMA_ENV = {
+  PRISMA_SCHEMA_ENGINE_BINARY: process.execPath,
+  PRISMA_QUERY_ENGINE_LIBRARY: process.execPath,
+  CHECKPOINT_DISABLE: '1',
+};
 
 /** Generates a client for these models into `folder`/generated. */
 export function generatePrismaClient(folder: string, models: string, setUp: PrismaSetUp = {}): void {
   writePrismaSchema(folder, models, setUp);
-  runPrisma(folder, ['generate', '--schema', 'schema.prisma']);
+  const args = [prismaOf(folder).program, 'generate', '--schema', 'schema.prisma'];
+  execFileSync(process.execPath, args, { cwd: folder, env: { ...process.env, ...PRISMA_ENV }, stdio: 'pipe' });
 }

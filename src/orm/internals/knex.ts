@@ -65,7 +65,8 @@ export interface SpareConnection {
 /** A connection from outside the pool, set up as those in it are, by `searchPath` and `pool.afterCreate`. */
 export function spareConnection(knex: Knex): SpareConnection {
   const { config, constructor: Type } = clientOf(knex);
-  const pool = { afterCreate: config.pool?.afterCreate, min: 0, max: 1 };
+  const afterCreate = config.pool?.afterCreate;
+  const pool = { ...(afterCreate && { afterCreate }), min: 0, max: 1 };
   const spare = new Type({ ...config, pool, postProcessResponse: undefined, log: { warn() {} } });
   return { run: runnerOn(spare), close: () => spare.destroy().catch(() => {}) };
 }

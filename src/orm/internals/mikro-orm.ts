@@ -36,7 +36,9 @@ interface Helper {
 }
 
 const MARK = 'idframe.mikro-orm';
-const driverOf = (orm: Orm): Driver => orm.em.getDriver() as unknown as Driver;
+/** An extension is registered before there is an entity manager. */
+const driverOf = (orm: Orm): Driver =>
+  (orm.em?.getDriver() ?? (orm as { driver?: unknown }).driver) as unknown as Driver;
 
 export function platformOf(orm: Orm): Platform {
   return driverOf(orm).getPlatform();

@@ -134,6 +134,8 @@ function itStartsAboveTheRows(worlds, open, database) {
 
   it('waits for no connection from a pool that its callers have filled', async () => {
     const { app, added, errors } = await start();
+    // At its first insert, MikroORM 6.0 itself asks MySQL's pool for a second connection.
+    await app.insert([{ name: 'given', id: OLD + 1 }]);
     const count = database === 'sqlite' ? 1 : 12;
     await Promise.all(range(1, count).map((at) => app.transaction((insert) => insert([{ name: `new ${at}` }]))));
     expect([await added(), errors]).toEqual([range(1001, 1000 + count), []]);

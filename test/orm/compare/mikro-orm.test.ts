@@ -2,7 +2,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { useIds } from '../../../src/orm/mikro-orm.js';
 import { mikroOn } from '../mikro-drivers.js';
-import { databasesFor } from '../versions.js';
+import { databasesFor, SET } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
 async function connect(world) {
@@ -30,6 +30,7 @@ async function connect(world) {
       class: Order,
       tableName: 'orders',
       ...(world.inherit && { discriminatorColumn: 'kind', discriminatorValue: 'plain' }),
+      ...(world.tablePerType && { inheritance: 'tpt' }),
       hooks: { ...world.hooks },
       filters: { alive: { cond: { deletedAt: null }, default: true } },
       properties: {
@@ -66,6 +67,10 @@ async function connect(world) {
       },
     }),
   ];
+  if (world.tablePerType) {
+    const properties = { label: text };
+    entities.splice(-1, 1, new EntitySchema({ class: Gift, extends: Order, tableName: 'profiles', properties }));
+  }
   const orm = await MikroORM.init({ ...place, entities, ensureDatabase: false });
   return { orm, raw, Base, Order, Gift, Loan, Profile, Item, Tag, OrderTag };
 }
@@ -148,6 +153,19 @@ compare(
       run: async ({ flush, Gift, Loan }) =>
         keysOf([...(await flush(Gift, [{ name: 'g' }])), ...(await flush(Loan, [{ name: 'l' }]))]),
     },
+    'heirs with tables of their own': {
+      on: SET === 'newer-node' ? undefined : [],
+      setUp: { tablePerType: true },
+      run: async ({ em, flush, Gift }) => [
+        keysOf(
+          await flush(Gift, [
+            { name: 'g', label: 'g' },
+            { name: 'h', label: 'h' },
+          ]),
+        ),
+        (await em.upsert(Gift, { name: 'i', label: 'i' })).id,
+      ],
+    },
     'a custom type': {
       setUp: { prefixed: true },
       run: async ({ em, flush, Tag }) => [
@@ -168,8 +186,10 @@ compare(
     'insertMany of data': ({ em, Order }) => em.insertMany(Order, [{ name: 'a' }, { name: 'b' }]),
     'insertMany of entities': ({ em, Order }) =>
       em.insertMany(['a', 'b'].map((name) => em.create(Order, { name }, { persist: false }))),
-    'the query builder': async ({ em, Order }) =>
-      (await em.createQueryBuilder(Order).insert({ name: 'a' }).execute()).insertId,
+    'the query builder': async ({ em, Order }) => {
+      const { row, insertId } = await em.createQueryBuilder(Order).insert({ name: 'a' }).execute();
+      return row?.id ?? insertId;
+    },
     'the query builder, merging': async ({ em, Order }) =>
       void (await em
         .createQueryBuilder(Order)

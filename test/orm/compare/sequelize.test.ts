@@ -78,6 +78,12 @@ const trueKeys =
   (database) =>
     database !== 'postgres' && { returned: names.map(key) };
 
+/** There an upsert reports an earlier insert's key, or in early versions none. */
+const trueKeyOnSqlite =
+  (name) =>
+  (database, { returned }) =>
+    database === 'sqlite' && { returned: [key(name), returned[1]] };
+
 /** With a hook on the model and one on the instance of Sequelize, which runs later. */
 const hooked =
   (hook) =>
@@ -156,16 +162,16 @@ compare(
       run: bulk([{ name: 'old' }, { name: 'a' }], { ignoreDuplicates: true }),
       instead: trueKeys(null, 'a'),
     },
-    'upsert of a new row': upserting({ name: 'a', note: 'new' }),
+    'upsert of a new row': { run: upserting({ name: 'a', note: 'new' }), instead: trueKeyOnSqlite('a') },
     'upsert that meets a row': {
       run: upserting({ name: 'old', note: 'met' }),
-      instead: (database, { returned }) => database === 'sqlite' && { returned: [key('old'), returned[1]] },
+      instead: trueKeyOnSqlite('old'),
     },
     'upsert by the key': {
       run: upserting({ id: OLD, name: 'renamed' }),
       instead: (_, { returned }) => ({ returned: [key('renamed'), returned[1]] }),
     },
-    'upsert with a null key': upserting({ id: null, name: 'a' }),
+    'upsert with a null key': { run: upserting({ id: null, name: 'a' }), instead: trueKeyOnSqlite('a') },
     'hooks that set the key': hooked((order) => {
       order.id = Number(order.name);
     }),

@@ -30,7 +30,7 @@ function definitions(database, generated) {
     `tags (${key('tags')}, name varchar(20))`,
     `order_tags (${key('order_tags')}, name varchar(20), order_id integer, tag_id integer,
       ${points('order_id', 'orders')}, ${points('tag_id', 'tags')})`,
-    `profiles (id integer NOT NULL PRIMARY KEY, name varchar(20), ${points('id', 'orders')})`,
+    `profiles (id integer NOT NULL PRIMARY KEY, name varchar(20), label varchar(20), ${points('id', 'orders')})`,
   ].map((definition) => `CREATE TABLE ${definition}`);
 }
 

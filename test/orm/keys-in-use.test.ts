@@ -1,0 +1,95 @@
+import { integer, pgTable } from 'drizzle-orm/pg-core';
+import createKnex from 'knex';
+import { expect, it, onTestFinished } from 'vitest';
+import { keyFiller } from '../../src/orm/drizzle.js';
+import { withIds } from '../../src/orm/knex.js';
+import { allocator, onEach, tempFolder, uniqueName, withCredentials } from '../support/databases.js';
+import { failureOf, range } from '../support/ids.js';
+import { serve } from '../support/service.js';
+import { HUGE } from './shop.js';
+
+async function tableWith(db, type, ...keys) {
+  const table = db.newTable();
+  await db.sql(`CREATE TABLE ${table} (id ${type} NOT NULL PRIMARY KEY)`);
+  await db.sql(`INSERT INTO ${table} VALUES ${keys.map((key) => `(${key})`)}`);
+  return table;
+}
+
+const elsewhere = (options) => allocator({ url: `sqlite:${tempFolder()}/ids.db`, ...options });
+const firstKey = async (knex, table, sequence) => (await withIds(knex, { [table]: sequence }).insert(table, {})).id;
+
+onEach(['sqlite', 'postgres', 'mysql'], 'a new sequence with counters in a file of their own', (sandbox, database) => {
+  it.each([
+    ['bigint', [5, HUGE], { type: 'bigint' }, HUGE + 1n],
+    ['bigint', [5, 1200, 9000], { start: 1000, max: 1999 }, 1201],
+    ['bigint', [-3, 5, 9000], { start: 1000, max: 1999 }, 1000],
+    ['decimal(12, 0)', [9, 10], {}, 11],
+    ['varchar(30)', ["'9'", "'10'", "'99 red'", "'legacy'"], {}, 11],
+  ])('starts above the %s keys in its range, case %#', async (type, keys, options, expected) => {
+    const db = await sandbox();
+    expect(await firstKey(db.knex, await tableWith(db, type, ...keys), elsewhere().sequence('s', options))).toBe(
+      expected,
+    );
+  });
+
+  it('is exhausted where its range is full, and minds no table that is yet to be made', async () => {
+    const db = await sandbox();
+    const [table, ids] = [await tableWith(db, 'bigint', 99), elsewhere()];
+    expect((await failureOf(firstKey(db.knex, table, ids.sequence('full', { max: 99 })))).code).toBe('EXHAUSTED');
+    withIds(db.knex, { "not 'made'? \\": ids.sequence('s') });
+    expect(await db.knex.transaction((trx) => firstKey(trx, table, ids.sequence('s')))).toBe(100);
+  });
+
+  if (database === 'sqlite') return;
+  it('opens a spare connection where callers that go past the plugin have filled the pool', async () => {
+    const db = await sandbox();
+    const sequence = elsewhere({ timeoutMs: 60_000 }).sequence('s');
+    withIds(db.knex, { [await tableWith(db, 'bigint', 1000)]: sequence });
+    const ids = await Promise.all(range(1, 6).map(() => db.knex.transaction(() => sequence.next())));
+    expect(ids.sort()).toEqual(range(1001, 1006));
+  });
+});
+
+onEach(['postgres'], 'a new sequence', (sandbox) => {
+  it('starts above the keys with its counters in the service', async () => {
+    const [db, { url }] = [await sandbox(), await serve()];
+    expect(await firstKey(db.knex, await tableWith(db, 'bigint', 1000), allocator({ url }).sequence('s'))).toBe(1001);
+  });
+
+  it("is read through the counters' database for a Drizzle filler that has no db, or else tells onError", async () => {
+    const db = await sandbox();
+    const table = pgTable(await tableWith(db, 'integer', 1000), { id: integer().primaryKey() });
+    const errors = [];
+    const apart = elsewhere({ onError: ({ message }) => errors.push(message) });
+    const rows = [db.open(), apart].map((ids) => keyFiller([[table, ids.sequence('s')]])(table, {}));
+    expect([await Promise.all(rows), errors]).toEqual([
+      [{ id: 1001 }, { id: 1 }],
+      [expect.stringContaining('without regard')],
+    ]);
+  });
+
+  it('does not trust what row-level security lets the application see', async () => {
+    const [db, user] = [await sandbox(), uniqueName('tenant')];
+    const table = await tableWith(db, 'bigint', 5, 1000);
+    await db.sql(`CREATE USER ${user} PASSWORD '${user}'; GRANT ALL ON ${table} TO ${user};
+      ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY; CREATE POLICY few ON ${table} USING (id < 10) WITH CHECK (true)`);
+    const knex = createKnex({ client: 'pg', connection: withCredentials(db.url, user, user) });
+    onTestFinished(() => knex.destroy().then(() => db.sql(`DROP OWNED BY ${user}; DROP USER ${user}`)));
+    expect(await firstKey(knex, table, db.open().sequence('s'))).toBe(1001);
+    const errors = [];
+    await firstKey(knex, table, elsewhere({ onError: ({ message }) => errors.push(message) }).sequence('s'));
+    expect(errors).toEqual([expect.stringContaining('Row-level security')]);
+  });
+
+  it('makes no row while the table cannot be read for another reason', async () => {
+    const db = await sandbox();
+    const [table, ids] = [await tableWith(db, 'bigint', 1000), elsewhere({ timeoutMs: 2000 })];
+    const error = await failureOf(
+      db.knex.transaction(async (trx) => {
+        await trx.raw(`LOCK TABLE ${table}`);
+        await firstKey(db.knex, table, ids.sequence('s'));
+      }),
+    );
+    expect([error.code, await ids.describe('s')]).toEqual(['UNAVAILABLE', undefined]);
+  });
+});
