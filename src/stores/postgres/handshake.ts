@@ -18,7 +18,8 @@ export function carryOnWithoutTls(client: Client): void {
     connect.apply(connection, place);
     const { stream } = connection;
     const [readAnswer, ...others] = stream.listeners('data');
-    if (!readAnswer || others.length > 0) return;
+    // pg's socket for Cloudflare is no Node stream, and reads nothing after that answer.
+    if (!readAnswer || others.length > 0 || !('read' in stream)) return;
     stream.removeAllListeners('data').once('data', (answer: Buffer) => {
       if (answer.toString() !== 'N') return readAnswer.call(stream, answer);
       attachListeners.call(connection, stream);
