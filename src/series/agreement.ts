@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { SeriesOptions } from './contract.js';
 import { checkSeriesOptions } from './definition.js';
 import type { Format } from './format.js';
 import type { Home } from './home.js';
+import { GAPLESS_TRUST_MS } from './limits.js';
 import { checkAgrees, decode, encode, noSeries, redefine, type Shelf, type Stored } from './stored.js';
 
 /** Keeps a handle's options and the stored definition in step. */
@@ -14,6 +16,7 @@ export class Agreement {
   readonly #name: string;
   readonly #home: Home;
   #settling: Promise<Stored> | undefined;
+  #changing: Promise<unknown> | undefined;
 
   constructor(name: string, wanted: Format | undefined, home: Home) {
     this.#name = name;
@@ -50,6 +53,14 @@ export class Agreement {
   }
 
   async change(changes: Partial<SeriesOptions>): Promise<void> {
+    const changing = this.#store(changes);
+    this.#changing = changing.catch(() => {});
+    await changing;
+    // So that no gapless draw which begins after this call goes by the old definition.
+    if (this.#home.sql) await sleep(GAPLESS_TRUST_MS + 2);
+  }
+
+  async #store(changes: Partial<SeriesOptions>): Promise<void> {
     const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
     this.stored = await redefine(this.#home.shelf, this.#name, (held) => {
       const base = (this.wanted ?? held)?.definition;
@@ -60,9 +71,13 @@ export class Agreement {
   }
 
   async #read(shelf: Shelf): Promise<Stored | undefined> {
+    const { wanted } = this;
     const row = await shelf.read(this.#name);
     if (!row) return undefined;
     if (row.revision === this.stored?.revision && row.definitions === this.stored.definitions) return this.stored;
+    // A change that this very handle makes is no disagreement.
+    if (this.stored && row.revision > this.stored.revision) await this.#changing;
+    if (wanted !== this.wanted) return this.#read(shelf);
     // Once a change is seen, no call may go on with what was agreed before it.
     this.stored = undefined;
     const stored = decode(row);

@@ -9,3 +9,7 @@ export const MAX_DEFINITIONS_BYTES = 4000;
 /** How many counters of one series a process keeps in memory. */
 export const MAX_OPEN_COUNTERS = 10_000;
 export const MAX_EXAMPLES = 100;
+
+/** How long a definition that was found in force is trusted: by a draw on frames, and by a gapless draw. */
+export const TRUST_MS = 1000;
+export const GAPLESS_TRUST_MS = 20;

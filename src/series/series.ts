@@ -18,13 +18,11 @@ import { Gapless } from './gapless/gapless.js';
 import { sqliteShelf } from './gapless/sqlite-shelf.js';
 import { noTransaction, type Transaction } from './gapless/transaction.js';
 import type { Home } from './home.js';
-import { MAX_SERIES_TAKE } from './limits.js';
+import { MAX_SERIES_TAKE, TRUST_MS } from './limits.js';
 import type { Stored } from './stored.js';
 import { counterName, takeoverName } from './tables.js';
 
 const DRAW_KEYS = ['tx', 'scope', 'date'];
-/** How long a series that is not gapless trusts the definition that it has read. */
-const TRUST_MS = 1000;
 const MOST_ROUNDS = 20;
 
 export class SeriesHandle implements Series {

@@ -69,7 +69,7 @@ export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShe
         key: sql`name = ${name}`,
         guard: sql`revision = ${BigInt(revision - 1)}`,
         assignment: sql`revision = ${BigInt(revision)}, definitions = ${definitions}`,
-        returning: ['revision'],
+        returning: [dialect.quote(dialect.fold('revision'))],
       };
       await write((session, attempt) => session.update(change, attempt));
     },

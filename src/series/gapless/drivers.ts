@@ -5,9 +5,13 @@ const pg: Kind = {
   is: (tx) => isFunction(tx.escapeLiteral),
   database: () => 'postgres',
   open(client) {
-    // SAVEPOINT fails outside a transaction, and in one query with the statement it costs no round trip.
-    const select = async (text: string): Promise<Row[]> =>
-      cells((await client.query(`SAVEPOINT idframe; RELEASE idframe; ${text}`)).at(-1).rows);
+    async function select(text: string): Promise<Row[]> {
+      // The status is that of the last answer, so it counts only while no query is on its way.
+      if (client.readyForQuery && !client.pipeline && client.getTransactionStatus?.() === 'T')
+        return cells((await client.query(text)).rows);
+      // SAVEPOINT fails outside a transaction, and in one query with the statement it costs no round trip.
+      return cells((await client.query(`SAVEPOINT idframe; RELEASE idframe; ${text}`)).at(-1).rows);
+    }
     return { key: client, isGuarded: true, select, run: select };
   },
 };

@@ -2,7 +2,7 @@ import type { Allocator } from '../../allocator/allocator.js';
 import { IdframeError, show } from '../../errors.js';
 import { raw } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../home.js';
-import { MAX_OPEN_COUNTERS } from '../limits.js';
+import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
 import type { Stored } from '../stored.js';
 import { transactionOf } from './recognise.js';
 import { mentions, POSTGRES_AUTOCOMMIT, STATEMENTS, type Statements } from './statements.js';
@@ -24,6 +24,7 @@ export class Gapless {
   readonly #table: string;
   /** On MySQL, the rows that are known to be there, or are being made. */
   readonly #made = new Map<string, Promise<unknown>>();
+  #confirmed: { stored: Stored; at: number } | undefined;
 
   constructor(sql: SeriesDatabase, counters: Allocator) {
     this.#sql = sql;
@@ -75,10 +76,15 @@ export class Gapless {
     const { definition, last } = stored.format;
     const name = literal(counter);
     const ownDefinition = `SELECT 1 FROM ${this.#sql.tables.definitions.quoted} d WHERE d.name = ${literal(stored.name)}`;
-    const guard = `next_value <= ${last - count + 1} AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
+    // Looking for a newer definition is a subquery to plan, so a busy series does not do it each time.
+    const at = performance.now();
+    const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
+    const inForce = isTrusted ? '' : ` AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
+    const guard = `next_value <= ${last - count + 1}${inForce}`;
     if (!insert) await this.#makeRow(counter, definition.start);
     for (let inserted = false; ; inserted = true) {
       const after = await advance(tx, { table: this.#table, name, count, guard });
+      if (after && !isTrusted) this.#confirmed = { stored, at };
       if (after) return { first: Number(after) - count };
       const next = await this.read(tx, counter, insert ? '' : ' FOR UPDATE');
       if (next !== undefined || inserted) return { next };

@@ -26,16 +26,17 @@ export interface Statements {
   seesCommits?: string;
 }
 
-const ODD = /[^\w ./|^,{}"[\]-]/u;
+/** No ORM and no SQL mode gives a meaning to anything beyond ASCII. */
+const ODD = /([^\w ./|^,{}"[\]\x80-\u{10ffff}-])/u;
 
 /** Plain runs in quotes, and each other character by its number. */
-function spelled(text: string, prefix: string, byNumber: (char: string) => string, plus: string): string {
-  if (!ODD.test(text)) return `${prefix}'${text}'`;
-  const pieces = text.split(new RegExp(`(${ODD.source})`, 'u')).filter(Boolean);
-  return `(${pieces.map((piece) => (ODD.test(piece) ? byNumber(piece) : `${prefix}'${piece}'`)).join(plus)})`;
+function spelled(text: string, prefix: string, byNumber: string, plus: string): string {
+  const pieces = text.split(ODD).filter(Boolean);
+  const spell = (piece: string): string =>
+    ODD.test(piece) ? `${byNumber}(${piece.charCodeAt(0)})` : `${prefix}'${piece}'`;
+  return `(${pieces.map(spell).join(plus)})`;
 }
 
-const units = (char: string): number[] => char.split('').map((unit) => unit.charCodeAt(0));
 const hex = (text: string): string => Buffer.from(text).toString('hex');
 
 const update = ({ table, name, count, guard }: Step, output = ''): string =>
@@ -83,7 +84,7 @@ const postgres: Statements = {
 };
 
 const sqlite: Statements = {
-  literal: (text) => spelled(text, '', (char) => `char(${char.codePointAt(0)})`, ' || '),
+  literal: (text) => spelled(text, '', 'char', ' || '),
   advance: updateReturning,
   insert: upsert,
   async isOpen(tx) {
@@ -120,7 +121,7 @@ async function keepsSavepoint(tx: Transaction): Promise<boolean> {
 }
 
 const mssql: Statements = {
-  literal: (text) => spelled(text, 'N', (char) => `NCHAR(${units(char).join(') + NCHAR(')})`, ' + '),
+  literal: (text) => spelled(text, 'N', 'NCHAR', ' + '),
   // A bare OUTPUT fails on a table with a trigger.
   advance: async (tx, step) =>
     (
@@ -135,12 +136,9 @@ const mssql: Statements = {
   isOpen: async (tx) => (await tx.select('SELECT @@TRANCOUNT AS n'))[0]?.[0] !== '0',
 };
 
-const unicodeEscape = (unit: number): string => `\\${unit.toString(16).padStart(4, '0')}`;
-
 /** ORMs share no way to read an out bind or a row count, so the block fails if the row is not as it was read. */
 const oracle: Statements = {
-  literal: (text) =>
-    spelled(text, '', (char) => `TO_CHAR(UNISTR('${units(char).map(unicodeEscape).join('')}'))`, ' || '),
+  literal: (text) => spelled(text, '', 'CHR', ' || '),
   async advance(tx, step) {
     const { table, name, count, guard } = step;
     const [[before] = []] = await tx.select(
