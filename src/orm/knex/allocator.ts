@@ -8,6 +8,7 @@ import type { FrameStore } from '../../stores/frame-store.js';
 import { postgres } from '../../stores/postgres/dialect.js';
 import { resolveOptions, withOptions } from '../../stores/sql/driver.js';
 import { tableNamed } from '../../stores/sql/names.js';
+import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { configOf, dialectOf } from '../internals/knex.js';
 import { SearchPathStore } from './search-path-store.js';
 
@@ -46,7 +47,7 @@ function storeOn(knex: Knex, options: StoreOptions): FrameStore {
   return new SearchPathStore(knex, {
     table: name,
     first: target.origin.schema,
-    usual: usual as Required<FrameStore>,
+    usual: usual as SqlStore,
     open,
   });
 }

@@ -15,6 +15,7 @@ import type {
   SequenceDefinition,
   SequenceState,
 } from '../../stores/frame-store.js';
+import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { sharedBy } from '../internals/knex.js';
 import type { ColumnPlace } from '../tables/flavour.js';
 import { findHome, type Home, type Survey, schemasWithCounters } from './counter-home.js';
@@ -29,7 +30,7 @@ export function tablesFedBy(knex: Knex, name: string): Map<string, ColumnPlace> 
 
 interface Stores extends Omit<Survey, 'run'> {
   /** The store on the first schema. */
-  usual: Required<FrameStore>;
+  usual: SqlStore;
   open(schema: string): FrameStore;
 }
 
@@ -119,6 +120,10 @@ export class SearchPathStore implements FrameStore {
   }
 
   /** Other tables, such as those of number series, stay in the first schema. */
+  get place(): SqlStore['place'] {
+    return this.#stores.usual.place;
+  }
+
   sibling(table: string): FrameStore {
     return this.#stores.usual.sibling(table);
   }

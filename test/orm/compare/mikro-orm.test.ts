@@ -183,7 +183,10 @@ compare(
       const order = em.create(Order, { name: 'a' }, { persist: false });
       return [await em.insert(order), order.id];
     },
-    'insertMany of data': ({ em, Order }) => em.insertMany(Order, [{ name: 'a' }, { name: 'b' }]),
+    'insertMany of data': {
+      run: ({ em, Order }) => em.insertMany(Order, [{ name: 'a' }, { name: 'b' }]),
+      instead: (database) => database === 'sqlite' && { returned: ['number <orders:a>'] },
+    },
     'insertMany of entities': ({ em, Order }) =>
       em.insertMany(['a', 'b'].map((name) => em.create(Order, { name }, { persist: false }))),
     'the query builder': async ({ em, Order }) => {

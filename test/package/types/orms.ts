@@ -1,11 +1,17 @@
-import { BaseEntity as MikroBase, type MikroORM, EntitySchema as MikroSchema } from '@mikro-orm/postgresql';
+import {
+  BaseEntity as MikroBase,
+  type MikroORM,
+  EntitySchema as MikroSchema,
+  type Options,
+} from '@mikro-orm/postgresql';
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
 import { bigint, integer, pgTable, text } from 'drizzle-orm/pg-core';
+import { type BaseSQLiteDatabase, integer as liteInteger, sqliteTable } from 'drizzle-orm/sqlite-core';
 import type { Sequence } from 'idframe';
 import { keyFiller } from 'idframe/drizzle';
 import { withIds as knexIds } from 'idframe/knex';
 import { withIds as kyselyIds } from 'idframe/kysely';
-import { useIds as mikroIds } from 'idframe/mikro-orm';
+import { keepTables, useIds as mikroIds } from 'idframe/mikro-orm';
 import { withIds as prismaIds } from 'idframe/prisma';
 import { useIds as sequelizeIds } from 'idframe/sequelize';
 import { useIds as typeormIds } from 'idframe/typeorm';
@@ -47,6 +53,16 @@ export async function withDrizzle(db: NodePgDatabase): Promise<bigint> {
   await withKeys(orders, {});
   return (await withKeys(lines, {})).no;
 }
+
+/** On SQLite a missing key compiles, as the docs say. */
+export async function withDrizzleOnSqlite(db: BaseSQLiteDatabase<'async', unknown>): Promise<void> {
+  const orders = sqliteTable('orders', { id: liteInteger().primaryKey() });
+  const withKeys = keyFiller([[orders, sequence]], { db });
+  await db.transaction(async (tx) => tx.insert(orders).values(await withKeys(orders, {}, tx)));
+  await db.insert(orders).values({});
+}
+
+export const mikroOptions: Options = { extensions: [keepTables('counters')] };
 
 export async function withPrisma(base: PrismaClient): Promise<number> {
   const prisma = base.$extends(prismaIds({ Order: sequence }));
