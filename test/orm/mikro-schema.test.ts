@@ -3,9 +3,12 @@ import { keepTables, useIds } from '../../src/orm/mikro-orm.js';
 import { onEach } from '../support/databases.js';
 import { mikroOn } from './mikro-drivers.js';
 import { databaseWithOwnTables, OWN_TABLES } from './own-tables.js';
-import { databasesFor } from './versions.js';
+import { databasesFor, SET } from './versions.js';
 
-onEach(databasesFor('postgres'), "MikroORM's schema update", (_, database) => {
+// MikroORM 6.0 cannot read MariaDB's catalog through its MySQL driver.
+const DATABASES = databasesFor('postgres').filter((name) => SET !== 'oldest' || name !== 'mysql');
+
+onEach(DATABASES, "MikroORM's schema update", (_, database) => {
   it.each([
     ['drops the counters when nothing keeps them', {}, ['orders']],
     ['keeps them after useIds()', { bind: true }, [...OWN_TABLES, 'orders']],

@@ -185,7 +185,7 @@ compare(
     },
     'insertMany of data': {
       run: ({ em, Order }) => em.insertMany(Order, [{ name: 'a' }, { name: 'b' }]),
-      instead: (database) => database === 'sqlite' && { returned: ['number <orders:a>'] },
+      instead: (database, { returned }) => database === 'sqlite' && returned && { returned: ['number <orders:a>'] },
     },
     'insertMany of entities': ({ em, Order }) =>
       em.insertMany(['a', 'b'].map((name) => em.create(Order, { name }, { persist: false }))),
