@@ -116,8 +116,8 @@ export class SeriesHandle implements Series {
   /** Refuses what it can before any database is asked, and fixes the date before any wait. */
   #checkCall(options: DrawOptions, isDraw = true): DrawOptions {
     if (this.#home.attempts.closed) throw closed();
-    const prototype = Object.getPrototypeOf(options ?? {});
-    if (prototype && Object.getPrototypeOf(prototype) && typeof options !== 'string')
+    const prototype = Object.getPrototypeOf(Object(options));
+    if (prototype && Object.getPrototypeOf(prototype) && !DRAW_KEYS.some((key) => Object.hasOwn(options, key)))
       throw invalid('A series takes an object of options. Pass a transaction as { tx }.');
     checkKeys('A draw on a series', options, DRAW_KEYS);
     const call = { tx: options.tx ?? undefined, scope: options.scope, date: options.date ?? new Date() };
