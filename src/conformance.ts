@@ -2,7 +2,14 @@ import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { Attempts } from './allocator/attempts.js';
 import { LAST_BIGINT_ID } from './limits.js';
-import type { Frame, FrameRequest, FrameStore, SequenceDefinition, SequenceState } from './stores/frame-store.js';
+import type {
+  Attempt,
+  Frame,
+  FrameRequest,
+  FrameStore,
+  SequenceDefinition,
+  SequenceState,
+} from './stores/frame-store.js';
 
 /** Opens a new store each time, all over the same counters. */
 export type OpenStore = () => FrameStore | Promise<FrameStore>;
@@ -43,6 +50,11 @@ class Client {
 
   read(name: string): Promise<SequenceState | undefined> {
     return this.#attempts.run('read', (attempt) => this.#store.read(name, attempt));
+  }
+
+  /** For the methods that a store may lack. */
+  optional<T>(operation: (store: FrameStore, attempt: Attempt) => Promise<T> | undefined): Promise<T | undefined> {
+    return this.#attempts.run('use an optional method', async (attempt) => operation(this.#store, attempt));
   }
 
   list(after: string | undefined, limit: number): Promise<SequenceState[]> {
@@ -179,5 +191,60 @@ export const conformanceCases: readonly ConformanceCase[] = [
       listed.push(...page.map(({ name }) => name));
     }
     assert.deepEqual(listed.filter((name) => name.startsWith(stem)).sort(), names);
+  }),
+
+  check('claims, if it can, by raising the mark and reporting the one before', async (store, name) => {
+    const claim = (from: bigint, to: bigint, inOrder = false): Promise<unknown> =>
+      store.optional((it, attempt) => it.claim?.(name, { from, to, inOrder }, attempt));
+    const made = await claim(1n, 11n);
+    if (made === undefined) return;
+    const later = [await claim(11n, 21n), await claim(5n, 15n), await claim(31n, 41n, true), await claim(31n, 41n)];
+    assert.deepEqual([made, ...later, (await store.read(name))?.next], ['new', 11n, 21n, 21n, 21n, 41n]);
+  }),
+
+  check('lets one of several simultaneous claims win, if it can claim', async (store, name, another) => {
+    await store.create(name);
+    const claim = { from: 5n, to: 11n, inOrder: false };
+    const stores = await Promise.all(Array.from({ length: 6 }, another));
+    const marks = await Promise.all(
+      stores.map((one) => one.optional((it, attempt) => it.claim?.(name, claim, attempt))),
+    );
+    if (marks[0] !== undefined) assert.equal(marks.filter((mark) => mark !== 11n).length, 1);
+  }),
+
+  check('holds each member of a batch, if it has batches, to the rules for one', async (store, stem) => {
+    const [old, made, short, missing] = [`${stem}"\\{,}`, `${stem}😀`, `${stem}NULL`, `${stem}'`];
+    const start = 2n ** 60n + 1n;
+    await store.create(old);
+    const rows = [
+      { name: old, request: { start: 9n } },
+      { name: made, request: { start, frameSize: 20 } },
+      { name: short, request: { max: 3n } },
+    ];
+    const created = await store.optional((it, attempt) => it.createMany?.(rows, attempt));
+    const alone = await Promise.all(rows.map(({ name, request }) => store.create(name, request)));
+    assert.deepEqual(
+      alone.map((won, index) => Number(won) + Number(created?.[index] === true)),
+      [0, 1, 1],
+    );
+
+    const members = [old, made, short, missing].map((name) => ({
+      name,
+      request: { size: 5, max: LAST_BIGINT_ID, widenUpTo: 30 },
+    }));
+    const frames = (await store.optional((it, attempt) => it.reserveMany?.(members, attempt))) ?? [];
+    const expected = [[1n, 30n], [start, start + 19n], [1n, 3n], 'missing'];
+    for (const [index, frame] of frames.entries()) {
+      if (frame === undefined || frame === 'locked') continue;
+      assert.deepEqual(frame === 'missing' ? frame : [frame.first, frame.last], expected[index]);
+      if (frame !== 'missing') assert.equal((await store.read(members[index]?.name ?? ''))?.next, frame.last + 1n);
+    }
+
+    const states = await store.optional((it, attempt) => it.readMany?.([missing, made], attempt));
+    if (states?.[1] !== undefined) assert.deepEqual(states, ['missing', await store.read(made)]);
+    const claims = [old, missing].map((name) => ({ name, request: { from: 90n, to: 100n, inOrder: false } }));
+    const before = (await store.read(old))?.next;
+    const marks = await store.optional((it, attempt) => it.claimMany?.(claims, attempt));
+    if (marks?.[0] !== undefined) assert.deepEqual([...marks, (await store.read(old))?.next], [before, 'new', 100n]);
   }),
 ];

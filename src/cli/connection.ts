@@ -1,5 +1,11 @@
 import type { Command } from 'commander';
-import { type Allocator, type AllocatorOptions, createAllocator, type LayoutOptions } from '../index.js';
+import {
+  type Allocator,
+  type AllocatorOptions,
+  createAllocator,
+  type IdframeError,
+  type LayoutOptions,
+} from '../index.js';
 import { DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS } from '../limits.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { layoutFlag } from './layout-flag.js';
@@ -8,6 +14,8 @@ import { duration, integer } from './parse.js';
 
 export interface ConnectionFlags {
   url?: string;
+  witness?: string;
+  witnessTable?: string;
   table?: string;
   layout?: LayoutOptions;
   procedure?: boolean;
@@ -22,6 +30,10 @@ export function withUrlFlags(command: Command): Command {
   return command
     .optionsGroup(GROUP)
     .option('--url <url>', 'connection string (default: IDFRAME_URL, else sqlite:idframe.db)')
+    .option(
+      '--witness <url>',
+      'a second database, which keeps a restore from repeating IDs (default: IDFRAME_WITNESS_URL)',
+    )
     .option('--allow-unsafe-database', 'use a database that can lose a commit; for tests only');
 }
 
@@ -33,6 +45,7 @@ export function withConnectionFlags(command: Command): Command {
       "another system's table: eclipselink, openjpa, leaf, cosid, hibernate:..., custom:...",
       layoutFlag,
     )
+    .option('--witness-table <name>', "the witness's table (default: idframe_witness)")
     .option('--procedure', 'reserve through the stored routine')
     .option('--wait-for-replicas <n>', 'PostgreSQL: standbys that must have each commit', integer(0, 100))
     .option(
@@ -44,7 +57,18 @@ export function withConnectionFlags(command: Command): Command {
 
 /** An IDFRAME_URL that is set but empty is refused further on: falling back to a local file would start again at 1. */
 export function urlOf(flags: ConnectionFlags): string {
-  return flags.url ?? process.env.IDFRAME_URL ?? 'sqlite:idframe.db';
+  const url = flags.url ?? process.env.IDFRAME_URL;
+  if (url === undefined && process.env.DATABASE_URL) {
+    note(
+      'DATABASE_URL is set, but idframe does not read it, and uses the SQLite file idframe.db. To use that database, set IDFRAME_URL or give --url.',
+    );
+  }
+  return url ?? 'sqlite:idframe.db';
+}
+
+/** An empty one is refused too, since going on without the witness would leave frames unclaimed. */
+export function witnessOf(flags: ConnectionFlags): string | undefined {
+  return flags.witness ?? process.env.IDFRAME_WITNESS_URL;
 }
 
 export function tokensIn(variable: 'IDFRAME_TOKEN' | 'IDFRAME_ADMIN_TOKEN'): string[] {
@@ -60,7 +84,20 @@ export function allocatorOptions(flags: ConnectionFlags): AllocatorOptions {
   const { table, layout, procedure, waitForReplicas, timeout, allowUnsafeDatabase } = flags;
   const url = urlOf(flags);
   const token = parseTarget(url).dialect === 'http' ? clientToken() : undefined;
-  return { url, table, layout, procedure, waitForReplicas, timeoutMs: timeout, allowUnsafeDatabase, token };
+  const witness = { witness: witnessOf(flags), witnessTable: flags.witnessTable };
+  const onError = ({ repaired, message }: IdframeError): void => repaired && note(message);
+  return {
+    url,
+    table,
+    layout,
+    procedure,
+    waitForReplicas,
+    timeoutMs: timeout,
+    allowUnsafeDatabase,
+    token,
+    onError,
+    ...witness,
+  };
 }
 
 const PATIENCE_MS = 1000;

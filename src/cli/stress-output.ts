@@ -1,4 +1,4 @@
-import { chaosSentence, figures, settingsSentence, strategyFindings } from '../stress/report/wording.js';
+import { faultSentences, figures, settingsSentence, strategyFindings } from '../stress/report/wording.js';
 import type { Outcome, Progress } from '../stress/results.js';
 import { table } from './output.js';
 
@@ -14,7 +14,7 @@ export function formatStress(outcome: Outcome): string {
     wrap(settingsSentence(outcome)),
     table([header, ...rows]),
     ...strategyFindings(outcome).map(({ headline, why }) => `${headline}\n${wrap(why, '  ')}`),
-    ...(outcome.settings.chaos ? outcome.runs.map((run) => wrap(chaosSentence(run))) : []),
+    ...faultSentences(outcome).map((sentence) => wrap(sentence)),
     ...outcome.runs.flatMap(({ strategy, clients, otherErrors, firstError }) =>
       firstError && !outcome.settings.chaos
         ? [wrap(`${strategy} with ${clients}: ${otherErrors} other errors. The first: ${firstError}`)]

@@ -6,7 +6,7 @@ import { invalid, show } from '../errors.js';
 import { DEFAULT_FRAME_SIZE, DEFAULT_MAX_FRAME_SIZE } from '../limits.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { type Plan, STRATEGY_NAMES, type StrategyName } from '../stress/plan.js';
-import { type ConnectionFlags, clientToken, urlOf, withUrlFlags } from './connection.js';
+import { type ConnectionFlags, clientToken, urlOf, withUrlFlags, witnessOf } from './connection.js';
 import { note, print, printJson } from './output.js';
 import { duration, integer, listOf, oneOf, repeated, share } from './parse.js';
 import { formatStress, showProgress } from './stress-output.js';
@@ -21,6 +21,8 @@ interface Flags extends ConnectionFlags {
   latency?: number;
   duration?: number;
   chaos?: boolean;
+  restore?: boolean;
+  sequences: number;
   seed: number;
   service?: string[];
   report?: string;
@@ -42,9 +44,15 @@ function planFrom(flags: Flags): Plan {
     if (service.dialect === 'http') return service.urls;
     throw invalid('--service must be an http:// or https:// URL.');
   });
-  const idframeAlone = flags.chaos || flags.duration !== undefined || services !== undefined;
+  const witness = witnessOf(flags);
+  if (services && (flags.restore || flags.sequences > 1 || flags.witness !== undefined)) {
+    throw invalid("--restore, --sequences and --witness work on tables of the run's own, and so not with --service.");
+  }
+  const idframeAlone =
+    flags.chaos || flags.restore || flags.sequences > 1 || flags.duration !== undefined || services !== undefined;
   return {
     url,
+    witness: services ? undefined : witness,
     allowUnsafeDatabase: flags.allowUnsafeDatabase ?? false,
     service: services && { urls: services, token: clientToken() },
     strategies: flags.strategy ?? (idframeAlone ? ['idframe'] : [...STRATEGY_NAMES]),
@@ -56,6 +64,8 @@ function planFrom(flags: Flags): Plan {
     rollback: flags.rollback,
     latencyMs: flags.latency ?? (target.dialect === 'sqlite' ? 1 : 0),
     chaos: flags.chaos ?? false,
+    restore: flags.restore ?? false,
+    sequences: flags.sequences,
     seed: flags.seed,
   };
 }
@@ -106,7 +116,7 @@ export function addStress(program: Command): void {
     .option('--concurrency <n>', 'inserts under way in each client', integer(1, 256), 4)
     .option(
       '--strategy <list>',
-      `${STRATEGY_NAMES.join(', ')} (default: all; idframe alone with --chaos, --duration or --service)`,
+      `${STRATEGY_NAMES.join(', ')} (default: all; idframe alone with --chaos, --restore, --sequences, --duration or --service)`,
       listOf(oneOf(STRATEGY_NAMES)),
     )
     .option(
@@ -127,6 +137,16 @@ export function addStress(program: Command): void {
       duration('s', 100, 4 * HOUR_MS),
     )
     .option('--chaos', 'kill clients and cut their connections; never touches the server')
+    .option(
+      '--restore',
+      "set the run's own counter back now and then, as a restore would; try it with and without --witness",
+    )
+    .option(
+      '--sequences <n>',
+      'spread the inserts over this many sequences, whose reservations are batched',
+      integer(1, 10_000),
+      1,
+    )
     .option('--seed <n>', 'seeds the rollbacks and the chaos', integer(0, 2 ** 32 - 1), 1)
     .option('--service <url>', "take idframe's IDs from a running service; repeat for its replicas", repeated)
     .option('--report <file.html>', 'also write a page with charts')

@@ -4,6 +4,7 @@ import type { Allocator, Finding, SequenceState } from '../index.js';
 import type { Target } from '../stores/url/target.js';
 import { driverFindings } from './drivers.js';
 import { headroomFinding, keyColumnFindings, sequenceFor } from './sequences.js';
+import { markFindings } from './witness.js';
 
 export interface KeySource {
   /** The sequence that feeds the column, if the user named it. */
@@ -49,6 +50,7 @@ export async function diagnose(
   const chosen = states.filter(({ name }) => only === undefined || name === only.normalize('NFC'));
   if (only !== undefined && chosen.length === 0) findings.push(danger('headroom', notFound(only, 'this database')));
   for (const state of chosen) findings.push(headroomFinding(state));
+  findings.push(...(await markFindings(ids, only)));
 
   for (const { name, column } of sources) {
     const sequence = sequenceFor(states, name, column);

@@ -1,5 +1,5 @@
 import { hash, timingSafeEqual } from 'node:crypto';
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { invalid } from '../errors.js';
 import { TOKEN_PATTERN } from '../stores/http/protocol.js';
 import { Problem } from './problems.js';
@@ -24,11 +24,22 @@ function matchesAny(presented: Buffer, digests: Buffer[]): boolean {
   return digests.reduce((found, known) => timingSafeEqual(presented, known) || found, false);
 }
 
+/** Its time depends on the length of what was presented, and on nothing else. */
+function isSameText(presented: string, known: string): boolean {
+  let difference = presented.length ^ known.length;
+  for (let index = 0; index < presented.length; index++) {
+    difference |= presented.charCodeAt(index) ^ known.charCodeAt(index % known.length);
+  }
+  return difference === 0;
+}
+
 /** Decides who may do what. With no token, being on this machine, and not being a web page, is the credential. */
 export class Access {
   readonly isOpen: boolean;
   readonly #drawers: Buffer[];
   readonly #admins: Buffer[];
+  /** The header with which each connection was last let in. */
+  readonly #admitted = new WeakMap<object, string>();
 
   constructor({ drawer, admin }: Tokens, host: string) {
     if (![...drawer, ...admin].every((token) => TOKEN_PATTERN.test(token))) {
@@ -40,6 +51,19 @@ export class Access {
     }
     this.#drawers = drawer.map(digest);
     this.#admins = admin.map(digest);
+  }
+
+  /**
+   * `refusal` for the busiest route, which hashes a connection's token only once. A proxy sends many clients' requests
+   * over one connection, so the comparison with the remembered header takes constant time too.
+   */
+  letsDraw({ headers, socket }: IncomingMessage): boolean {
+    const presented = headers.authorization;
+    const known = this.#admitted.get(socket);
+    if (known !== undefined && presented !== undefined && isSameText(presented, known)) return true;
+    if (this.refusal(headers, 'drawer')) return false;
+    if (!this.isOpen && presented !== undefined) this.#admitted.set(socket, presented);
+    return true;
   }
 
   /** Why the request may not go on, if it may not. */

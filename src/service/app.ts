@@ -7,6 +7,7 @@ import { KEEP_ALIVE_MS, MAX_BODY_BYTES, MAX_CONNECTIONS, REQUEST_TIMEOUT_MS } fr
 import { Metrics } from './metrics.js';
 import { Problem, refuseConnection, sendProblem, toProblem } from './problems.js';
 import type { Readiness } from './readiness.js';
+import { addBatchRoutes } from './routes/batch.js';
 import { addDrawRoutes } from './routes/draw.js';
 import { addManageRoutes } from './routes/manage.js';
 import { addObserveRoutes } from './routes/observe.js';
@@ -94,6 +95,7 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   });
   addDrawRoutes(app, sequences);
   addManageRoutes(app, sequences, access);
+  addBatchRoutes(app, sequences, access);
   addObserveRoutes(app, sequences, readiness, metrics);
   return app;
 }

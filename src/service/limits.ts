@@ -1,5 +1,6 @@
 export const MAX_COUNT = 10_000;
 export const MAX_BODY_BYTES = 4096;
+export const MAX_BATCH_BODY_BYTES = 1_048_576;
 export const MAX_CONNECTIONS = 20_000;
 export const DEFAULT_MAX_WAITING = 10_000;
 export const DEFAULT_MAX_SEQUENCES = 10_000;

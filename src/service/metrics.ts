@@ -8,6 +8,8 @@ const SERIES: Series[] = [
   ['ids_issued_total', 'IDs handed out, leased ones included.', ({ issued }) => issued],
   ['reservations_total', 'Frames reserved.', ({ reservations }) => reservations],
   ['reservation_failures_total', 'Attempts at the database that failed.', ({ failures }) => failures],
+  ['repairs_total', 'Times that the counter had gone back, and the witness put it right.', ({ repairs }) => repairs],
+  ['frames_lost_total', 'Frames that lost the race to the witness.', ({ framesLost }) => framesLost],
   ['waits_total', 'Requests that had to wait for a frame.', ({ waits }) => waits],
   ['ids_buffered', 'IDs in memory.', ({ buffered }) => buffered],
   ['ids_headroom', 'IDs that nobody had reserved at the last reservation.', ({ headroom }) => headroom],
@@ -33,6 +35,15 @@ export class Metrics {
       registers,
       collect() {
         this.set(sequences.waiting);
+      },
+    });
+    new Counter({
+      name: 'idframe_sequences_dropped_total',
+      help: 'Idle sequences dropped to make room.',
+      registers,
+      collect() {
+        this.reset();
+        this.inc(sequences.dropped);
       },
     });
     for (const [name, help, read] of SERIES) {

@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyError, FastifyReply } from 'fastify';
 import { type ErrorCode, IdframeError, show } from '../errors.js';
-import { MAX_BODY_BYTES, REQUEST_TIMEOUT_MS } from './limits.js';
+import { MAX_BATCH_BODY_BYTES, MAX_BODY_BYTES, REQUEST_TIMEOUT_MS } from './limits.js';
 
 /** A refusal that the service itself decides on, with its status. */
 export class Problem extends IdframeError {
@@ -37,7 +37,11 @@ export function toProblem(error: unknown): Problem {
   }
   const { statusCode = 500, message, validation } = error as FastifyError;
   if (statusCode === 413)
-    return new Problem(413, 'INVALID_ARGUMENT', `A body may have ${MAX_BODY_BYTES} bytes at most.`);
+    return new Problem(
+      413,
+      'INVALID_ARGUMENT',
+      `A body may have ${MAX_BODY_BYTES} bytes at most, and that of a batch ${MAX_BATCH_BODY_BYTES}.`,
+    );
   if (statusCode >= 500) return new Problem(500, 'UNAVAILABLE', 'The service failed. Its log has the cause.');
   const stranger = validation?.[0]?.params.additionalProperty;
   const detail = stranger === undefined ? message : `There is no parameter ${show(stranger)}`;

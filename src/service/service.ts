@@ -23,15 +23,16 @@ export async function startService(options: ServiceOptions): Promise<() => Promi
   const access = new Access(options.tokens, host);
   const timeoutMs = options.allocator.timeoutMs ?? DEFAULT_TIMEOUT_MS;
   let quietUntil = 0;
-  const logFailure = ({ code, message }: IdframeError, sequence?: string): void => {
+  const logFailure = ({ code, message, repaired }: IdframeError, sequence?: string): void => {
     // An outage fails many attempts a second; the metrics count them all.
     if (performance.now() < quietUntil && code !== 'REWOUND') return;
     quietUntil = performance.now() + FAILURE_LOG_GAP_MS;
-    app.log.warn({ sequence, code }, message);
+    app.log.warn({ sequence, code, repaired }, message);
   };
   const ids = createAllocator({
     ...options.allocator,
-    create: false,
+    // Only a witness can tell where a row that has vanished must start again.
+    create: options.autoCreate && options.allocator.witness !== undefined,
     maxWaiters: options.maxWaiting,
     onError: logFailure,
   });

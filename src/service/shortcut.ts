@@ -19,7 +19,7 @@ export function answerFromMemory(
   if (name === undefined) return false;
   const { headers } = request;
   const hasBody = (headers['content-length'] ?? '0') !== '0' || headers['transfer-encoding'] !== undefined;
-  const id = hasBody || access.refusal(headers, 'drawer') ? undefined : sequences.inUse.get(name)?.tryNext();
+  const id = hasBody || !access.letsDraw(request) ? undefined : sequences.tryNext(name);
   if (id === undefined) return false;
   const { type, body } = oneId(id, headers);
   response

@@ -3,6 +3,7 @@ import knex, { type Knex } from 'knex';
 import { connectPreferringTls } from '../stores/sql/driver.js';
 import { parseTarget } from '../stores/url/parse.js';
 import type { SqlTarget } from '../stores/url/target.js';
+import { openPrimary, withAllOracleOptions } from './places.js';
 
 const CLIENTS = { postgres: 'pg', mysql: 'mysql2', mssql: 'mssql', oracle: 'oracledb' };
 /** Knex would print to standard output, and every failure is counted or thrown anyway. */
@@ -29,14 +30,21 @@ export async function openApplicationDb(target: SqlTarget, connections: number):
       1,
     );
   }
-  return connectPreferringTls(target.origin, (overrides) => {
-    const connection = { ...target.connection, ...overrides } as Knex.StaticConnectionConfig;
-    const pool = { min: 0, max: connections };
-    return warmedUp(
-      knex({ client: CLIENTS[target.dialect], connection, pool, log: SILENT, acquireConnectionTimeout: 20_000 }),
-      connections,
-    );
-  });
+  return openPrimary(target, (host) =>
+    connectPreferringTls(target.origin, async (overrides) => {
+      const connection = { ...target.connection, ...host, ...overrides } as Knex.StaticConnectionConfig;
+      const pool = { min: 0, max: connections };
+      const db = knex({
+        client: CLIENTS[target.dialect],
+        connection,
+        pool,
+        log: SILENT,
+        acquireConnectionTimeout: 20_000,
+      });
+      // One connection finds out about TLS, since MySQL bars a host that breaks off many handshakes.
+      return warmedUp(await warmedUp(withAllOracleOptions(db, target), 1), connections);
+    }),
+  );
 }
 
 function tuneSqlite(connection: Database, done: (error: null) => void): void {

@@ -1,6 +1,17 @@
 import { closeSync, createReadStream, openSync, writeSync } from 'node:fs';
 
-export type EntryKind = 'issued' | 'no-id' | 'committed' | 'violation' | 'rolled-back' | 'error' | 'reserved' | 'step';
+export type EntryKind =
+  | 'issued'
+  | 'no-id'
+  | 'committed'
+  | 'violation'
+  | 'rolled-back'
+  | 'error'
+  | 'reserved'
+  | 'batch'
+  | 'repaired'
+  | 'refused'
+  | 'step';
 
 export interface Entry {
   kind: EntryKind;

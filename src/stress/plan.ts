@@ -23,11 +23,16 @@ export interface Settings {
   rollback: number;
   latencyMs: number;
   chaos: boolean;
+  /** Set the counter back now and then. */
+  restore: boolean;
+  /** How many sequences idframe's inserts are spread over. */
+  sequences: number;
   seed: number;
 }
 
 export interface Plan extends Settings {
   url: string;
+  witness: string | undefined;
   allowUnsafeDatabase: boolean;
   service: { urls: string[]; token: string | undefined } | undefined;
 }
@@ -37,6 +42,8 @@ export interface Tables {
   schema: string | undefined;
   rows: string;
   counters: string;
+  /** In the witness's database. */
+  marks: string;
 }
 
 /** One client process's share of a run. It travels over IPC, which keeps the URL out of the process list. */

@@ -20,12 +20,18 @@ export interface RunResult {
   /** Of those, how many had been handed out before. */
   duplicatesIssued: number;
   reservations: number;
+  /** Statements that reserved for several sequences at once. */
+  batches: number;
   seconds: number;
   insertsPerSecond: number;
   waitP50Ms: number;
   waitP99Ms: number;
   kills: number;
   cuts: number;
+  /** How often the counter was set back, how often a client put it right, and how often one refused it. */
+  restores: number;
+  repairs: number;
+  refusals: number;
   /** Why clients ended that nobody had killed. */
   deaths: string[];
 }
@@ -41,6 +47,7 @@ export interface Collision {
 export interface Outcome {
   database: string;
   throughService: boolean;
+  witness: string | undefined;
   settings: Settings;
   runs: RunResult[];
   collision: Collision | undefined;

@@ -10,6 +10,7 @@ import type { ClientProcess, Fleet } from './client-process.js';
 import { traceCollision } from './collision.js';
 import { Ledger } from './ledger.js';
 import { type Job, type Plan, qualified, type StrategyName } from './plan.js';
+import { Restores } from './restores.js';
 import type { Collision, RunResult } from './results.js';
 import { Workspace } from './workspace.js';
 
@@ -23,6 +24,7 @@ export class Run {
   readonly #chaos: Chaos | undefined;
   readonly #working = new Set<ClientProcess>();
   readonly #deaths: string[] = [];
+  #restores: Restores | undefined;
   #done = 0;
 
   constructor(plan: Plan, strategy: StrategyName, clients: number, fleet: Fleet) {
@@ -42,8 +44,10 @@ export class Run {
     const folder = await mkdtemp(join(tmpdir(), 'idframe-stress-'));
     try {
       const db = await this.#workspace.create(this.#strategy);
+      if (this.#plan.restore) this.#restores = new Restores(this.#plan, db, this.#workspace.tables);
       const jobs = Array.from({ length: this.#clients }, (_, client) => this.#job(client, folder));
       const seconds = await this.#load(jobs, onProgress);
+      await this.#restores?.finish();
       signal.throwIfAborted();
       return await this.#account(
         db,
@@ -103,6 +107,7 @@ export class Run {
       client.onProgress = (inserts) => {
         this.#done += inserts;
         onProgress(this.#done);
+        this.#restores?.strike(this.#done);
         this.#chaos?.strike(
           this.#done,
           [...this.#working].filter(({ usable }) => usable),
@@ -144,12 +149,16 @@ export class Run {
       issued: ledger.count('issued'),
       duplicatesIssued: ledger.count('issued') - ledger.issued.size,
       reservations: ledger.count('reserved'),
+      batches: ledger.count('batch'),
       seconds: Number(seconds.toFixed(3)),
       insertsPerSecond: Math.round(tableRows / seconds),
       waitP50Ms: waits.percentile(50) / 1000,
       waitP99Ms: waits.percentile(99) / 1000,
       kills: this.#chaos?.kills ?? 0,
       cuts: this.#chaos?.cuts ?? 0,
+      restores: this.#restores?.count ?? 0,
+      repairs: ledger.count('repaired'),
+      refusals: ledger.count('refused'),
       deaths: this.#deaths,
     };
     if (!firstViolation) return { result };

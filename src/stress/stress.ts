@@ -11,7 +11,7 @@ export async function runStress(
   signal: AbortSignal,
   onProgress: (progress: Progress) => void,
 ): Promise<Outcome> {
-  const { url, service, allowUnsafeDatabase: _, ...settings } = plan;
+  const { url, witness, service, allowUnsafeDatabase: _, ...settings } = plan;
   const schedule = plan.strategies.flatMap((strategy) => plan.clients.map((clients) => ({ strategy, clients })));
   const fleet = new Fleet();
   signal.addEventListener('abort', () => void fleet.disband());
@@ -29,7 +29,15 @@ export async function runStress(
   } finally {
     await fleet.disband();
   }
+  const places = {
+    database: labelOf(url),
+    witness: witness && labelOf(witness),
+    throughService: service !== undefined,
+  };
+  return { ...places, settings, runs, collision, ...judge(runs, witness !== undefined) };
+}
+
+function labelOf(url: string): string {
   const target = databaseOf(url);
-  const database = target.dialect === 'sqlite' ? `SQLite at ${target.path}` : (target.origin.label ?? target.dialect);
-  return { database, throughService: service !== undefined, settings, runs, collision, ...judge(runs) };
+  return target.dialect === 'sqlite' ? `SQLite at ${target.path}` : (target.origin.label ?? target.dialect);
 }

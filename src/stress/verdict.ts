@@ -16,14 +16,17 @@ function problemsOf(run: RunResult): string[] {
 }
 
 /** The broken strategies' violations are the expected result, and fail nothing. */
-export function judge(runs: RunResult[]): { passed: boolean; verdict: string } {
+export function judge(runs: RunResult[], hasWitness: boolean): { passed: boolean; verdict: string } {
   const problems = runs.flatMap(problemsOf);
+  const restores = runs.reduce((sum, run) => sum + run.restores, 0);
+  if (restores > 0 && !hasWitness && problems.length > 0)
+    problems.push('That is what a restore does without a witness: add --witness.');
   if (problems.length > 0) return { passed: false, verdict: `FAILED. ${problems.join(' ')}` };
   const own = runs.filter(({ strategy }) => strategy === 'idframe');
   const inserted = own.reduce((sum, run) => sum + run.inserted, 0);
   const finding =
     own.length > 0
-      ? `idframe had no violation in ${count(inserted, 'insert')}, and issued no ID twice.`
+      ? `idframe had no violation in ${count(inserted, 'insert')}, and issued no ID twice${restores > 0 ? `, through ${count(restores, 'restore')}` : ''}.`
       : 'idframe was not run.';
   return { passed: true, verdict: `PASSED. ${finding} Every run's books match its table.` };
 }

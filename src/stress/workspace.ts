@@ -4,13 +4,14 @@ import { messageOf } from '../errors.js';
 import { createAllocator } from '../index.js';
 import { databaseOf, openApplicationDb } from './application-db.js';
 import { type Plan, qualified, SEQUENCE_NAME, type StrategyName, type Tables } from './plan.js';
-import { storeOfRun } from './strategies/idframe.js';
+import { storeOfRun, witnessOfRun } from './strategies/idframe.js';
 
 /** Makes and removes a run's tables, whose names no other table has. */
 export class Workspace {
   readonly tables: Tables;
   readonly #plan: Plan;
   #db: Knex | undefined;
+  #hasWitnessed = false;
 
   constructor(plan: Plan) {
     const target = databaseOf(plan.url);
@@ -19,6 +20,7 @@ export class Workspace {
       schema: target.dialect === 'sqlite' ? undefined : target.origin.schema,
       rows: `${stem}_rows`,
       counters: `${stem}_seq`,
+      marks: `${stem}_marks`,
     };
     this.#plan = plan;
   }
@@ -27,6 +29,7 @@ export class Workspace {
   async create(strategy: StrategyName): Promise<Knex> {
     await this.#createCounter({ ...this.#plan, service: undefined });
     if (strategy === 'idframe' && this.#plan.service) await this.#createCounter(this.#plan);
+    if (strategy === 'idframe' && this.#plan.witness !== undefined) await this.#createMarks();
     const db = await this.#open();
     await db.schema.createTable(qualified(this.tables, this.tables.rows), (table) => {
       // SQLite's INTEGER has 64 bits too, and as a key needs no index beside the table.
@@ -38,16 +41,31 @@ export class Workspace {
   }
 
   async remove(): Promise<void> {
-    if (!this.#db) return;
-    const names = [this.tables.rows, this.tables.counters].map((table) => qualified(this.tables, table));
+    const { tables } = this;
+    const { witness } = this.#plan;
+    if (this.#db)
+      await drop(
+        this.#db,
+        [tables.rows, tables.counters].map((table) => qualified(tables, table)),
+      );
+    if (!this.#hasWitnessed || witness === undefined) return;
+    const target = databaseOf(witness);
+    const schema = target.dialect === 'sqlite' ? undefined : target.origin.schema;
+    await drop(await openApplicationDb(target, 1), [qualified({ ...tables, schema }, tables.marks)]);
+  }
+
+  /** Before the clients start, so that a witness that cannot be used is reported once. */
+  async #createMarks(): Promise<void> {
+    const ids = createAllocator({
+      store: storeOfRun(this.#plan, this.tables),
+      witness: witnessOfRun(this.#plan, this.tables),
+    });
     try {
-      for (const name of names) await this.#db.schema.dropTableIfExists(name);
-    } catch (cause) {
-      throw new Error(`Could not remove the tables ${names.join(' and ')}; drop them by hand. ${messageOf(cause)}`, {
-        cause,
-      });
+      await ids.check();
+      await ids.sequence(SEQUENCE_NAME).advanceTo(1);
+      this.#hasWitnessed = true;
     } finally {
-      await this.#db.destroy();
+      await ids.close();
     }
   }
 
@@ -67,5 +85,17 @@ export class Workspace {
     } finally {
       await ids.close();
     }
+  }
+}
+
+async function drop(db: Knex, names: string[]): Promise<void> {
+  try {
+    for (const name of names) await db.schema.dropTableIfExists(name);
+  } catch (cause) {
+    throw new Error(`Could not remove the tables ${names.join(' and ')}; drop them by hand. ${messageOf(cause)}`, {
+      cause,
+    });
+  } finally {
+    await db.destroy();
   }
 }

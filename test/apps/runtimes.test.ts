@@ -1,9 +1,9 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { onEach, tempFolder } from '../support/databases.js';
 import { installerEnv, npm } from '../support/packing.js';
-import { launch, succeed } from '../support/programs.js';
+import { launch, ROOT, succeed } from '../support/programs.js';
 import { apps, folderIn, README_EXAMPLE, README_OUTPUT } from './apps.js';
 
 const binary = (path) => join(apps.runtimes, 'node_modules', path);
@@ -61,9 +61,9 @@ describe.each(Object.keys(RUNTIMES))('on %s', (name) => {
 });
 
 describe('installers', () => {
-  function project(dependencies = {}) {
+  function project(dependencies = {}, more = {}) {
     const cwd = tempFolder();
-    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, dependencies }));
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, dependencies, ...more }));
     writeFileSync(join(cwd, 'app.mjs'), README_EXAMPLE);
     return cwd;
   }
@@ -80,8 +80,9 @@ describe('installers', () => {
     expect(await succeed(NEWEST_NODE, ['app.mjs'], { cwd, env: QUIET })).toBe(README_OUTPUT);
   });
 
-  it('Yarn 1 accepts the engines of every dependency on this Node', async () => {
-    const cwd = project();
+  it('Yarn 1 installs on this Node, with the resolution that the docs give', async () => {
+    const [resolutions] = /"resolutions": \{.*?\}/.exec(readFileSync(join(ROOT, 'docs/platforms.md'), 'utf8'));
+    const cwd = project({}, JSON.parse(`{${resolutions}}`));
     const flags = [
       '--ignore-scripts',
       '--non-interactive',

@@ -124,3 +124,10 @@ describe('values as people type them', () => {
     });
   });
 });
+
+it('says that the command has passed DATABASE_URL over, and prints nothing of it', async () => {
+  const options = { cwd: tempFolder(), env: { DATABASE_URL: 'postgres://app:s3cret@127.0.0.1:1/shop' } };
+  const { stdout, stderr } = await idframe(['next', 'a'], options);
+  expect([stdout, stderr.match(/DATABASE_URL/g).length, stderr.includes('s3cret')]).toEqual(['1\n', 1, false]);
+  expect((await idframe(['next', 'a', '--url', 'sqlite:idframe.db'], options)).stderr).toBe('');
+});

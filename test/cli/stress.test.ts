@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
@@ -7,7 +7,7 @@ import { audit } from '../../src/stress/audit.js';
 import { Journal } from '../../src/stress/journal.js';
 import { Ledger } from '../../src/stress/ledger.js';
 import { chromiumProgram, openPage } from '../support/browser.js';
-import { ALL, onEach, tempFolder } from '../support/databases.js';
+import { ALL, onEach, sandboxAt, tempFolder } from '../support/databases.js';
 import { idframe, idframeJson, launchCommand } from '../support/programs.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
 import { eventually } from '../support/system.js';
@@ -74,6 +74,40 @@ onEach(ALL, 'stress', (sandbox) => {
     ]);
     expect([runs[0].kills > 0, runs[0].cuts > 0]).toEqual([true, db.dialect !== 'sqlite']);
     expect(runs[0].inserted).toBeGreaterThan(1400);
+  });
+});
+
+onEach(['sqlite', 'postgres', 'mysql'], 'stress', (sandbox) => {
+  it('shows a restore repeating IDs, and a witness ending that', async () => {
+    const db = await sandbox();
+    const report = join(tempFolder(), 'report.html');
+    const args = ['stress', '--url', db.url, '--restore', '--clients', '2', '--inserts', '700', '--frame-size', '10'];
+    const control = await idframeJson(args);
+    expect([control.status, control.runs[0].duplicatesIssued > 0]).toEqual([1, true]);
+    expect(control.verdict).toContain('add --witness');
+    const marks = join(tempFolder(), 'witness.db');
+    const { status, runs } = await idframeJson([...args, '--witness', `sqlite:${marks}`, '--report', report]);
+    expect([status, runs[0].duplicatesIssued, runs[0].restores > 0, runs[0].repairs > 0]).toEqual([0, 0, true, true]);
+    expect(readFileSync(report, 'utf8')).toMatch(/as the witness.*the counter was set back \d+ time/s);
+    expect([await stressTables(db), await stressTables(await sandboxAt(`sqlite:${marks}`))]).toEqual([[], []]);
+  });
+
+  it('accounts for every ID under chaos when reservations travel in batches', async () => {
+    const flags = [
+      '--chaos',
+      '--clients',
+      '2',
+      '--inserts',
+      '1200',
+      '--sequences',
+      '40',
+      '--concurrency',
+      '32',
+      '--frame-size',
+      '2',
+    ];
+    const { status, runs } = await idframeJson(['stress', '--url', (await sandbox()).url, ...flags]);
+    expect([status, runs[0].duplicatesIssued, runs[0].batches > 0, runs[0].kills > 0]).toEqual([0, 0, true, true]);
   });
 });
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { DIALECTS, scriptsFor } from '../../src/stores/dialects.js';
 import { allocator } from '../support/databases.js';
-import { duplicatesIn, failureOf, fixedFrames } from '../support/ids.js';
+import { duplicatesIn, failureOf, fixedFrames, manyAsOne } from '../support/ids.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
 import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
 import { idframeJson } from '../support/programs.js';
@@ -18,6 +18,8 @@ async function duplicatesAcrossCrash(server, settings, openSequence) {
   issued.push(...(await (await openSequence()).take(200)));
   return duplicatesIn(issued);
 }
+
+const batched = (url) => () => manyAsOne(allocator({ url }));
 
 const shipped =
   (url, options = {}) =>
@@ -39,6 +41,10 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'PostgreSQL under synchronou
   // A time limit this short takes the unprepared way, as a pooler does.
   it.each([{}, { timeoutMs: 4000 }, { procedure: true }])('loses no frame in a crash, with %o', async (options) => {
     expect(await duplicatesAcrossCrash(server, LAZY, shipped(server.url, options))).toBe(0);
+  });
+
+  it('loses no frame of a batch', async () => {
+    expect(await duplicatesAcrossCrash(server, LAZY, batched(server.url))).toBe(0);
   });
 
   it('control: a plain UPDATE does', async () => {
@@ -86,6 +92,7 @@ suiteNeedingProgram('mysql', mariadbProgram, 'MariaDB killed', () => {
   it('loses no frame', async () => {
     const server = await start([]);
     expect(await duplicatesAcrossCrash(server, [], shipped(server.url))).toBe(0);
+    expect(await duplicatesAcrossCrash(server, [], batched(server.url))).toBe(0);
   });
 
   it('control: with lazy flushing allowed it does', async () => {

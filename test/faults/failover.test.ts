@@ -1,7 +1,8 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { allocator, withCredentials } from '../support/databases.js';
-import { duplicatesIn, failureOf, fixedFrames } from '../support/ids.js';
+import { allocator, tempFolder, withCredentials } from '../support/databases.js';
+import { duplicatesIn, failureOf, fixedFrames, manyAsOne } from '../support/ids.js';
 import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
 import { idframeJson } from '../support/programs.js';
 import { proxied } from '../support/proxied.js';
@@ -37,12 +38,12 @@ async function cluster(settings = {}) {
   }
 
   /** Draws with the standby following and then stalled, fails over, and draws as a fresh process. */
-  async function duplicatesAcrossFailover(sequence, whileStalled = async () => {}) {
+  async function duplicatesAcrossFailover(sequence, whileStalled = async () => {}, reopen = open) {
     const issued = await sequence.take(10);
     link.silence();
     const [stalled] = await Promise.all([sequence.take(10).catch((error) => error), whileStalled()]);
     await failOver();
-    issued.push(...(Array.isArray(stalled) ? stalled : []), ...(await open({ url: standby.url }).take(100)));
+    issued.push(...(Array.isArray(stalled) ? stalled : []), ...(await reopen({ url: standby.url }).take(100)));
     return { duplicates: duplicatesIn(issued), refusal: stalled.message };
   }
 
@@ -87,7 +88,36 @@ suiteNeedingProgram('postgres', embeddedPostgres(), 'failover', () => {
     });
   });
 
-  it('control: without it a fresh process repeats, and only one that was running refuses', async () => {
+  it.each([
+    ['a synchronous standby', SYNCHRONOUS, {}],
+    ['waitForReplicas', {}, { waitForReplicas: 1 }],
+  ])('repeats no frame of a batch, with %s', async (_, settings, options) => {
+    const { primary, duplicatesAcrossFailover, cancelWait } = await cluster(settings);
+    const openMany = (more) => manyAsOne(allocator({ timeoutMs: 3000, ...more }));
+    const whileStalled = settings === SYNCHRONOUS ? cancelWait : undefined;
+    const { duplicates, refusal } = await duplicatesAcrossFailover(
+      openMany({ url: primary.url, ...options }),
+      whileStalled,
+      openMany,
+    );
+    expect([duplicates, refusal]).toEqual([0, expect.stringContaining('got no IDs')]);
+  });
+
+  it('to a standby that lags repeats nothing with a witness, in running and fresh processes', async () => {
+    const { primary, standby, link, open, failOver } = await cluster();
+    const { proxy: address, url } = await proxied(primary.url);
+    const options = { witness: `sqlite:${join(tempFolder(), 'witness.db')}`, timeoutMs: 10_000 };
+    const running = open({ url, ...options });
+    link.silence();
+    const issued = await running.take(100);
+    await failOver();
+    address.targetPort = standby.port;
+    const fresh = open({ url: standby.url, ...options });
+    issued.push(...(await fresh.take(10)), ...(await running.take(10)));
+    expect([duplicatesIn(issued), fresh.stats().repairs]).toEqual([0, 1]);
+  });
+
+  it('control: with neither, a fresh process repeats, and only one that was running refuses', async () => {
     const { primary, standby, link, open, failOver } = await cluster();
     const { proxy: address, url } = await proxied(primary.url);
     const running = open({ url, timeoutMs: 10_000 });

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { conformanceCases } from '../../src/conformance.js';
+import { memoryStore } from '../../src/index.js';
 import { ALL, onEach } from '../support/databases.js';
 import { MemoryStore } from '../support/memory-store.js';
 
@@ -18,6 +19,11 @@ describe('the conformance suite itself', () => {
 
   it("passes a sound store of a third party's", async () => {
     expect(await failingCases(MemoryStore)).toEqual([]);
+  });
+
+  it('passes memoryStore()', async () => {
+    const store = memoryStore();
+    for (const { run } of conformanceCases) await expect(run(() => store)).resolves.toBeUndefined();
   });
 
   it('catches a store whose step is not atomic', async () => {

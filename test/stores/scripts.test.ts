@@ -14,6 +14,11 @@ describe.each(Object.keys(DIALECTS))('sql/%s', (name) => {
     expect(`${scripts[part]}\n`).toMatchFileSnapshot(`../../sql/${name}/${ORDER[part]}-${part}.sql`),
   );
 
+  it("holds the witness's table, which the command prints only when asked", async () => {
+    const { stdout } = await idframe(['sql', name, '--only', 'witness']);
+    await expect(stdout).toMatchFileSnapshot(`../../sql/${name}/witness.sql`);
+  });
+
   it('is what the command prints', async () => {
     expect((await idframe(['sql', name.toUpperCase()])).stdout).toBe(`${Object.values(scripts).join('\n\n')}\n`);
   });

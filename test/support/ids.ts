@@ -29,3 +29,16 @@ export async function failureOf(call) {
   }
   throw new Error('The call did not fail.');
 }
+
+/** Ten sequences that are drawn on together, so that their frames come in batches. Each ID carries its sequence's name. */
+export function manyAsOne(ids) {
+  const sequences = range(1, 10).map((index) => ids.sequence(`many-${index}`, fixedFrames(10)));
+  const takeFrom = async (sequence, count) => (await sequence.take(count)).map((id) => `${sequence.name}:${id}`);
+  return {
+    async take(count: number) {
+      const results = await Promise.allSettled(sequences.map((sequence) => takeFrom(sequence, count)));
+      if (results.every(({ reason }) => reason)) throw results[0].reason;
+      return results.flatMap(({ value }) => value ?? []);
+    },
+  };
+}

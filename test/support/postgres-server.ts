@@ -1,5 +1,5 @@
 import { type ChildProcess, execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, existsSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import pg from 'pg';
@@ -13,6 +13,8 @@ import {
   startServer,
   stopProcess,
 } from './system.js';
+
+const DEBIAN_HOME = '/usr/lib/postgresql';
 
 type Settings = Record<string, string>;
 
@@ -34,17 +36,22 @@ export class PostgresServer {
   readonly #bin: string;
   #process: ChildProcess | undefined;
 
-  private constructor(port: number) {
+  private constructor(port: number, native = embeddedPostgres() ?? '') {
     this.port = port;
-    const native = embeddedPostgres() ?? '';
     // A checkout under root's home is out of the server user's reach.
     const reachable = spawnSync(join(native, 'bin/postgres'), ['--version'], serverUser).status === 0;
     if (!reachable) cpSync(native, join(this.folder, 'native'), { recursive: true, verbatimSymlinks: true });
     this.#bin = join(reachable ? native : join(this.folder, 'native'), 'bin');
   }
 
-  static async create(settings: Settings = {}): Promise<PostgresServer> {
-    const server = new PostgresServer(await freePort());
+  /** Debian's own server, which comes with pg_dump and the other tools. */
+  static installed(): string | undefined {
+    const homes = existsSync(DEBIAN_HOME) ? readdirSync(DEBIAN_HOME).map((version) => join(DEBIAN_HOME, version)) : [];
+    return homes.findLast((home) => ['postgres', 'pg_dump'].every((program) => existsSync(join(home, 'bin', program))));
+  }
+
+  static async create(settings: Settings = {}, home?: string): Promise<PostgresServer> {
+    const server = new PostgresServer(await freePort(), home);
     const passwordFile = join(server.folder, 'password');
     writeFileSync(passwordFile, PASSWORD);
     const args = ['-D', server.#data, '-U', 'postgres', '-A', 'scram-sha-256', '-E', 'UTF8', '--locale=C', '--no-sync'];

@@ -9,7 +9,7 @@ const MAY_CREATE = { type: 'boolean', default: true, description: 'false turns -
 
 export function addDrawRoutes(app: FastifyInstance, sequences: Sequences): void {
   const drawOne = (name: string): bigint | Promise<bigint> =>
-    sequences.inUse.get(name)?.tryNext() ?? sequences.use(name, true, (sequence) => sequence.next());
+    sequences.tryNext(name) ?? sequences.use(name, true, (sequence) => sequence.next());
 
   app.post<Named>(
     '/v1/sequences/:name/next',

@@ -3,6 +3,7 @@ import { checkWithinMax, conflictWith } from '../../allocator/definition.js';
 import { checkDefinition } from '../../allocator/options.js';
 import { invalid } from '../../errors.js';
 import { DEFAULT_MAX_FRAME_SIZE, MAX_FRAME_SIZE, MAX_PAGE_SIZE } from '../../limits.js';
+import type { SequenceDefinition } from '../../stores/frame-store.js';
 import { stateToDocument } from '../../stores/http/protocol.js';
 import { checkId } from '../../validate.js';
 import type { Access } from '../access.js';
@@ -12,7 +13,7 @@ import type { Sequences } from '../sequences.js';
 import { answer, ID_INPUT, NAME, type Named, object, responses, STATE, TEXT } from './schemas.js';
 
 /** `curl -d` labels JSON as a form, so the text decides and not the content type. The query counts too. */
-function parametersOf({ body, query }: FastifyRequest): Record<string, unknown> {
+export function parametersOf({ body, query }: FastifyRequest): Record<string, unknown> {
   const text = String(body ?? '').trim() || '{}';
   let parsed: unknown;
   try {
@@ -31,11 +32,17 @@ function parametersOf({ body, query }: FastifyRequest): Record<string, unknown> 
 }
 
 /** The library checks these routes' input. The schema's own check would turn null into 0, and round a long ID. */
-const CHECKED_BY_LIBRARY = { validatorCompiler: () => (): boolean => true };
+export const CHECKED_BY_LIBRARY = { validatorCompiler: () => (): boolean => true };
 
-/** No more than drawing on an unknown name does under --auto-create. */
-function isOrdinary({ start = 1n, max, frameSize = 1 }: ReturnType<typeof checkDefinition>): boolean {
-  return start === 1n && max === undefined && frameSize <= DEFAULT_MAX_FRAME_SIZE;
+/** A token that only draws may do no more than drawing on an unknown name does under --auto-create. */
+export function checkMayCreate(
+  { start = 1n, max, frameSize = 1 }: SequenceDefinition,
+  { headers }: FastifyRequest,
+  access: Access,
+): void {
+  const isOrdinary = start === 1n && max === undefined && frameSize <= DEFAULT_MAX_FRAME_SIZE;
+  const refusal = isOrdinary ? undefined : access.refusal(headers, 'admin');
+  if (refusal) throw refusal;
 }
 
 export function addManageRoutes(app: FastifyInstance, sequences: Sequences, access: Access): void {
@@ -97,8 +104,7 @@ export function addManageRoutes(app: FastifyInstance, sequences: Sequences, acce
     async (request, reply) => {
       const { name } = request.params;
       const definition = checkDefinition(parametersOf(request));
-      const refusal = isOrdinary(definition) ? undefined : access.refusal(request.headers, 'admin');
-      if (refusal) throw refusal;
+      checkMayCreate(definition, request, access);
       const created = await sequences.admit(() => ids.create(name, definition));
       const state = await sequences.admit(() => sequences.describe(name));
       const conflict = !created && conflictWith(state, definition);

@@ -3,6 +3,8 @@ import type { SequenceState } from '../frame-store.js';
 /** What the service and its client agree on. */
 export const MAX_LEASE = 1_000_000;
 
+export const BATCH_PATHS = { frames: '/v1/batch/frames', create: '/v1/batch/create' } as const;
+
 export interface StateDocument {
   name: string;
   next: string;

@@ -3,14 +3,16 @@ import { lesser } from '../../limits.js';
 import { checkKeys } from '../../validate.js';
 import type {
   Attempt,
+  BatchAnswer,
   Frame,
   FrameRequest,
   FrameStore,
+  Member,
   Page,
   SequenceDefinition,
   SequenceState,
 } from '../frame-store.js';
-import { MAX_LEASE } from './protocol.js';
+import { BATCH_PATHS, MAX_LEASE } from './protocol.js';
 import { Replicas, ServiceError } from './replicas.js';
 
 export interface HttpStoreOptions {
@@ -18,6 +20,9 @@ export interface HttpStoreOptions {
   url: string | readonly string[];
   token?: string;
 }
+
+/** After a service has shown that it knows no batches, it is asked again this much later, in case it was upgraded. */
+const ALONE_MS = 60_000;
 
 function exactId(value: unknown): bigint {
   if (typeof value === 'string' && /^\d{1,38}$/.test(value)) return BigInt(value);
@@ -33,6 +38,10 @@ function toState({ name, next, frameSize, max }: Record<string, unknown>): Seque
   };
 }
 
+function toDocument({ start, frameSize, max }: SequenceDefinition): object {
+  return { start: start?.toString(), frameSize, max: max?.toString() };
+}
+
 function pathOf(name: string): string {
   // URLs give these two a meaning of their own, even when they are percent-encoded.
   if (name === '.' || name === '..') throw invalid(`The name ${show(name)} cannot stand in a URL. Choose another.`);
@@ -41,6 +50,7 @@ function pathOf(name: string): string {
 
 class HttpStore implements FrameStore {
   readonly #replicas: Replicas;
+  #aloneUntil = 0;
 
   constructor(replicas: Replicas) {
     this.#replicas = replicas;
@@ -63,10 +73,9 @@ class HttpStore implements FrameStore {
     };
   }
 
-  async create(name: string, { start, frameSize, max }: SequenceDefinition, attempt: Attempt): Promise<boolean> {
-    const definition = { start: start?.toString(), frameSize, max: max?.toString() };
+  async create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean> {
     try {
-      return (await this.#replicas.send('PUT', pathOf(name), definition, attempt)).status === 201;
+      return (await this.#replicas.send('PUT', pathOf(name), toDocument(definition), attempt)).status === 201;
     } catch (error) {
       const status = error instanceof ServiceError ? error.status : undefined;
       if (status === 409) return false;
@@ -74,6 +83,31 @@ class HttpStore implements FrameStore {
       const message = `The service has no sequence ${show(name)} that this token may create. Check the name, or create it with the admin token.`;
       throw new IdframeError('NOT_FOUND', message, { cause: error });
     }
+  }
+
+  async reserveMany(
+    members: readonly Member<FrameRequest>[],
+    attempt: Attempt,
+  ): Promise<BatchAnswer<Frame | 'missing'>[]> {
+    const asked = members.map(({ name, request: { size, widenUpTo } }) => ({
+      name,
+      size: Math.min(size, MAX_LEASE),
+      widenUpTo: widenUpTo && Math.min(widenUpTo, MAX_LEASE),
+    }));
+    const results = await this.#sendBatch(BATCH_PATHS.frames, asked, attempt);
+    return members.map(({ request: { max } }, index) => {
+      const { code, first, last, frameSize, max: rowMax } = results[index] ?? {};
+      if (code === 'NOT_FOUND') return 'missing';
+      if (first === undefined || exactId(first) > max) return undefined;
+      const size = typeof frameSize === 'number' ? frameSize : undefined;
+      return { first: exactId(first), last: lesser(exactId(last), max), frameSize: size, max: exactId(rowMax) };
+    });
+  }
+
+  async createMany(members: readonly Member<SequenceDefinition>[], attempt: Attempt): Promise<BatchAnswer<boolean>[]> {
+    const asked = members.map(({ name, request }) => ({ name, ...toDocument(request) }));
+    const results = await this.#sendBatch(BATCH_PATHS.create, asked, attempt);
+    return results.map(({ created }) => (typeof created === 'boolean' ? created : undefined));
   }
 
   async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
@@ -97,6 +131,19 @@ class HttpStore implements FrameStore {
 
   /** `fetch` owns the connections, and they do not keep the process alive. */
   async close(): Promise<void> {}
+
+  /** Empty where the batch as such was refused: by a service that has none, a proxy's limit, or a token's rights. */
+  async #sendBatch(path: string, sequences: object[], attempt: Attempt): Promise<Record<string, unknown>[]> {
+    if (performance.now() < this.#aloneUntil) return [];
+    try {
+      const { results } = (await this.#replicas.send('POST', path, { sequences }, attempt)).body;
+      return Array.isArray(results) ? results : [];
+    } catch (error) {
+      if (!(error instanceof ServiceError) || error.retryable || error.status === 401) throw error;
+      if (error.status !== 403) this.#aloneUntil = performance.now() + ALONE_MS;
+      return [];
+    }
+  }
 
   async #readOrFail(name: string, attempt: Attempt): Promise<SequenceState> {
     return toState((await this.#replicas.send('GET', pathOf(name), undefined, attempt)).body);

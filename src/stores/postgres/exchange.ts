@@ -31,3 +31,13 @@ export function send(client: Client, request: string | PreparedCall): Promise<An
     });
   });
 }
+
+/** The same for a text of several statements, with the answer of each. */
+export function sendScript(client: Client, text: string): Promise<Answer[]> {
+  return new Promise((resolve, reject) => {
+    const query: QueryArrayConfig = { text, rowMode: 'array', types };
+    client.query(query, (error: Error | null, result: Answer | Answer[]) =>
+      error ? reject(error) : resolve([result].flat()),
+    );
+  });
+}

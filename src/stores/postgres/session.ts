@@ -6,7 +6,7 @@ import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
-import { type Answer, type PreparedCall, send } from './exchange.js';
+import { type Answer, type PreparedCall, send, sendScript } from './exchange.js';
 import { HAS_GENERIC_PLANS, IDLE_WARNING, withoutCollation } from './providers.js';
 import type { ReplicaWait } from './replicas.js';
 import { DURABLE_COMMIT } from './scripts.js';
@@ -25,6 +25,7 @@ export class PostgresSession implements Session {
   readonly #replicas: ReplicaWait | undefined;
   /** Undefined behind a pooler. */
   #prepared: PreparedUpdates | undefined;
+  #isSetUp = false;
   #warning: string | undefined;
 
   constructor(client: Client, replicas: ReplicaWait | undefined) {
@@ -40,25 +41,23 @@ export class PostgresSession implements Session {
     });
   }
 
-  /** A pooler has no one backend to name at login, so it makes a number up. */
-  async open(attempt: Attempt): Promise<void> {
+  async open(): Promise<void> {
     await this.#client.connect();
-    // A server that has let us in answers at once; a pooler lets us in before it has a connection for us.
-    attempt.suspect?.(POOLER_SILENCE);
-    const { processID = 0 } = this.#client as { processID?: number };
-    // Under a stricter default isolation, writers that meet on the row would fail instead of queueing.
-    const { rows } = await this.#send(`SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
-      set_config('default_transaction_isolation', 'read committed', false),
-      CASE WHEN ${HAS_GENERIC_PLANS} THEN set_config('plan_cache_mode', 'force_generic_plan', false) END
-      WHERE pg_backend_pid() = ${Number(processID)}`);
-    if (rows.length > 0) this.#prepared = new PreparedUpdates();
-    attempt.suspect?.(undefined);
   }
 
   async select(query: Sql, attempt: Attempt): Promise<Row[]> {
     this.#expectPooler(attempt);
     // Without row_security = off, a policy could hide the largest key from `sync` and say nothing.
-    return (await this.#send(`${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`)).rows;
+    const text = `${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`;
+    if (this.#isSetUp) return (await this.#send(text)).rows;
+    // The set-up travels with the first read, which is the safety check if anything is to be written.
+    const answers = await sendScript(this.#client, `${setUp(this.#client)}; ${text}`);
+    this.#isSetUp = true;
+    if (answers[0]?.rowCount) {
+      this.#prepared = new PreparedUpdates();
+      attempt.suspect?.(undefined);
+    }
+    return answers.at(-1)?.rows ?? [];
   }
 
   async update(update: Update, attempt: Attempt): Promise<Row[]> {
@@ -146,6 +145,18 @@ export class PostgresSession implements Session {
   #send(request: Request): Promise<Answer> {
     return send(this.#client, request);
   }
+}
+
+/**
+ * Gives a row only on a connection that is ours alone: a pooler has no one backend to name at login, so it makes a
+ * number up. Under a stricter default isolation, writers that meet on the row would fail instead of queueing.
+ */
+function setUp(client: Client): string {
+  const { processID = 0 } = client as { processID?: number };
+  return `SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
+    set_config('default_transaction_isolation', 'read committed', false),
+    CASE WHEN ${HAS_GENERIC_PLANS} THEN set_config('plan_cache_mode', 'force_generic_plan', false) END
+    WHERE pg_backend_pid() = ${Number(processID)}`;
 }
 
 /** As a statement of its own it covers table locks too. */

@@ -45,7 +45,7 @@ export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}
     if (overrides.ssl) carryOnWithoutTls(client);
     if (origin.needsChannelBinding) insistOnChannelBinding(client, label);
     const session = new PostgresSession(client, replicas);
-    return opened(session, session.open(attempt), attempt);
+    return opened(session, session.open(), attempt);
   }
 
   const { hosts } = origin;

@@ -31,6 +31,7 @@ import { locate } from './locate.js';
 import { claimMark, Reservation, raiseCounter } from './moves.js';
 import { routineFor, tableNamed } from './names.js';
 import { optionalNumber, wholeNumber } from './numbers.js';
+import { obstacles } from './obstacles.js';
 import { POOL_SIZE } from './pool.js';
 
 export interface SqlStoreOptions {
@@ -181,14 +182,17 @@ export class SqlStore implements FrameStore {
     );
   }
 
-  inspect(attempt: Attempt): Promise<Finding[]> {
+  async inspect(attempt: Attempt): Promise<Finding[]> {
     const { name: table, valueColumn } = this.#table;
     const subject = { table, valueColumn, routine: this.#routine ?? table };
-    return inspect(
+    const findings = await inspect(
       this.#database,
       { ...subject, own: this.#layout.own, procedure: this.#routine !== undefined },
       attempt,
     );
+    // An account that may only run the routine cannot read the rows.
+    if (this.#routine) return findings;
+    return [...findings, ...(await obstacles(this.#database, this.#table, this.#layout, attempt))];
   }
 
   locate(attempt: Attempt): Promise<Location> {

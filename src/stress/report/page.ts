@@ -2,7 +2,7 @@ import type { Outcome } from '../results.js';
 import { barChart } from './bar-chart.js';
 import { interleaving } from './interleaving.js';
 import { html, Markup } from './markup.js';
-import { chaosSentence, count, figures, settingsSentence, strategyFindings } from './wording.js';
+import { count, faultSentences, figures, settingsSentence, strategyFindings } from './wording.js';
 
 const STYLE = new Markup(`
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1040px;margin:24px auto;padding:0 20px}
@@ -30,14 +30,14 @@ export function htmlReport(outcome: Outcome): string {
   const { runs } = outcome;
   const { header, rows } = figures(outcome);
   const findings = strategyFindings(outcome).map(({ headline, why }) => html`<dt>${headline}</dt><dd>${why}</dd>`);
-  const chaos = outcome.settings.chaos ? runs.map((run) => html`<p>${chaosSentence(run)}</p>`) : [];
+  const faults = faultSentences(outcome).map((sentence) => html`<p>${sentence}</p>`);
   return html`<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
 <title>idframe stress report</title><link rel="icon" href="data:,"><style>${STYLE}</style>
 <h1>Duplicate keys under load</h1>
 <p class="verdict ${outcome.passed ? '' : 'failed'}">${outcome.verdict}</p>
 <p class="faint">${settingsSentence(outcome)}</p>
-${chaos}
+${faults}
 <div class="pair">
 ${barChart('Primary-key violations', runs, (run) => run.uniqueViolations)}
 ${collisionSection(outcome)}

@@ -20,10 +20,11 @@ export function count(value: number, noun: string): string {
   return `${number(value)} ${noun}${value === 1 ? '' : 's'}`;
 }
 
-export function settingsSentence({ database, throughService, settings }: Outcome): string {
+export function settingsSentence({ database, witness, throughService, settings }: Outcome): string {
   const { durationMs, inserts, concurrency, frameSize, rollback, latencyMs, chaos, seed } = settings;
   return [
-    `${database}${throughService ? ", with idframe's IDs from the service" : ''}.`,
+    `${database}${throughService ? ", with idframe's IDs from the service" : ''}${witness ? `, with ${witness} as the witness` : ''}.`,
+    ...(settings.sequences > 1 ? [`idframe draws on ${count(settings.sequences, 'sequence')}.`] : []),
     `Each run: ${durationMs ? `${number(durationMs / 1000)} s` : count(inserts, 'insert')}, ${concurrency} at a time in each client,`,
     `frames of ${number(frameSize)}, ${number(rollback * 100)}% rolled back and tried again,`,
     `${latencyMs} ms latency before each sequence-table statement${chaos ? `, chaos with seed ${seed}` : ''}.`,
@@ -60,7 +61,7 @@ export function strategyFindings({ runs, settings }: Outcome): { headline: strin
   });
 }
 
-export function chaosSentence(run: RunResult): string {
+function chaosSentence(run: RunResult): string {
   const { strategy, clients, kills, cuts, issued, inserted, rolledBack, uniqueViolations, duplicatesIssued } = run;
   return [
     `${strategy} with ${count(clients, 'client')}, ${count(kills, 'kill')} and ${count(cuts, 'cut')}:`,
@@ -68,4 +69,13 @@ export function chaosSentence(run: RunResult): string {
     `${number(uniqueViolations)} refused as duplicates and ${number(issued - inserted - rolledBack - uniqueViolations)} broken off;`,
     `${number(duplicatesIssued)} had been issued before.`,
   ].join(' ');
+}
+
+function restoreSentence({ strategy, clients, restores, repairs, refusals, duplicatesIssued }: RunResult): string {
+  return `${strategy} with ${count(clients, 'client')}: the counter was set back ${count(restores, 'time')}. Clients made ${count(repairs, 'repair')} from the witness, refused it and were restarted ${count(refusals, 'time')}, and issued ${count(duplicatesIssued, 'ID')} twice.`;
+}
+
+/** What was done to each run, and what came of it. */
+export function faultSentences({ settings, runs }: Outcome): string[] {
+  return [...(settings.chaos ? runs.map(chaosSentence) : []), ...(settings.restore ? runs.map(restoreSentence) : [])];
 }
