@@ -10,6 +10,7 @@ import { latency, waste } from './suites/demand.js';
 import { memory } from './suites/memory.js';
 import { orms } from './suites/orms.js';
 import { reservations } from './suites/reservations.js';
+import { series } from './suites/series.js';
 import { service } from './suites/service.js';
 import { speed } from './suites/speed.js';
 
@@ -18,6 +19,7 @@ const SUITES: Record<string, (bench: Bench) => Promise<Results>> = {
   reservations,
   service,
   orms,
+  series,
   latency,
   memory,
   waste,

@@ -7,6 +7,17 @@ export { type AllocatorOptions, createAllocator } from './create-allocator.js';
 export { type ErrorCode, IdframeError } from './errors.js';
 export type { CustomLayoutOptions, HibernateLayoutOptions, LayoutOptions } from './layouts/options.js';
 export { type Filled, type FillOptions, fillIds, type IdSource } from './orm/fill-ids.js';
+export type {
+  AuditOptions,
+  AuditReport,
+  CounterAudit,
+  DrawOptions,
+  ParsedNumber,
+  Series,
+  SeriesCounter,
+  SeriesOptions,
+  SeriesState,
+} from './series/contract.js';
 export { createStore, type StoreOptions } from './stores/create-store.js';
 export type {
   Attempt,

@@ -6,6 +6,8 @@ import { DEFAULT_MAX_WAITERS, DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS } from './limit
 import { openWitness, type WitnessOptions } from './open-witness.js';
 import { WORK_ENDS_WITH_REQUEST } from './runtime.js';
 import { Clock } from './scheduling/clock.js';
+import { findHome } from './series/find-home.js';
+import { Registry } from './series/registry.js';
 import { createStore, STORE_KEYS, type StoreOptions } from './stores/create-store.js';
 import { checkStoreMethods, type FrameStore } from './stores/frame-store.js';
 import { checkBoolean, checkInteger, checkKeys, optional } from './validate.js';
@@ -78,7 +80,8 @@ export function createAllocator(options: AllocatorOptions): Allocator {
     onError,
     openStore: createStore,
   };
-  return new Allocator(over(store, shared));
+  const context = over(store, shared);
+  return new Allocator(context, new Registry(() => findHome(context)));
 }
 
 function checkStore(store: FrameStore | undefined, options: AllocatorOptions): FrameStore {

@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { closed, invalid, show } from '../errors.js';
 import { MAX_PAGE_SIZE } from '../limits.js';
+import type { Series, SeriesOptions, SeriesRegistry, SeriesState } from '../series/contract.js';
 import type { Finding, KeyColumn, Page, SequenceState } from '../stores/frame-store.js';
 import { checkInteger, checkKeys, checkName, optional } from '../validate.js';
 import { atOnce } from './attempts.js';
@@ -32,9 +33,11 @@ export class Allocator implements AsyncDisposable {
   readonly #open = new Map<string, { handle: NumberCounter | BigintCounter; supply: Supply }>();
   /** What was known of forgotten sequences that are refused. */
   readonly #refused = new Map<string, Memory>();
+  readonly #series: SeriesRegistry | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(context: Context) {
+  constructor(context: Context, series?: SeriesRegistry) {
+    this.#series = series;
     this.#context = context;
   }
 
@@ -116,6 +119,25 @@ export class Allocator implements AsyncDisposable {
     return this.#context.witness?.marks(checkPage('marks()', options)) ?? [];
   }
 
+  /** The same handle for the same name. With no options, it follows the stored definition. */
+  series(name: string, options?: SeriesOptions): Series {
+    return this.#registry.open(name, options);
+  }
+
+  /** Stores a series' definition, whatever the `create` option says. Resolves to false if the same one was there. */
+  async createSeries(name: string, options: SeriesOptions): Promise<boolean> {
+    return this.#registry.create(name, options);
+  }
+
+  /** A series' stored definition, or undefined. */
+  async describeSeries(name: string): Promise<SeriesState | undefined> {
+    return this.#registry.describe(name);
+  }
+
+  async listSeries(): Promise<SeriesState[]> {
+    return this.#registry.list();
+  }
+
   /** Raises a counter above the largest key in use. Never lowers it, and is safe while others allocate. */
   async sync(input: string, options: SyncOptions): Promise<SyncResult> {
     const name = checkName(input);
@@ -151,6 +173,12 @@ export class Allocator implements AsyncDisposable {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  get #registry(): SeriesRegistry {
+    if (this.#closing) throw closed();
+    if (!this.#series) throw invalid('This allocator has no series. Make one with createAllocator().');
+    return this.#series;
   }
 
   async #close(): Promise<void> {

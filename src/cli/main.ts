@@ -9,6 +9,7 @@ import { addDoctor } from './doctor.js';
 import { addList } from './list.js';
 import { addNext } from './next.js';
 import { note } from './output.js';
+import { addSeries } from './series.js';
 import { addServe } from './serve.js';
 import { addSql } from './sql.js';
 import { addStress } from './stress.js';
@@ -48,7 +49,7 @@ const program = new Command('idframe')
   .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
   .exitOverride();
 
-for (const add of [addNext, addStress, addServe, addList, addCreate, addAdvance, addSync, addDoctor, addSql])
+for (const add of [addNext, addStress, addServe, addList, addCreate, addAdvance, addSync, addDoctor, addSeries, addSql])
   add(program);
 
 // A reader such as `head` may leave early; that is no failure.

@@ -9,6 +9,7 @@ import { type Plan, STRATEGY_NAMES, type StrategyName } from '../stress/plan.js'
 import { type ConnectionFlags, clientToken, urlOf, withUrlFlags, witnessOf } from './connection.js';
 import { note, print, printJson } from './output.js';
 import { duration, integer, listOf, oneOf, repeated, share } from './parse.js';
+import { stressSeries } from './series-stress.js';
 import { formatStress, showProgress } from './stress-output.js';
 
 interface Flags extends ConnectionFlags {
@@ -26,6 +27,7 @@ interface Flags extends ConnectionFlags {
   seed: number;
   service?: string[];
   report?: string;
+  series?: boolean;
   json?: boolean;
 }
 
@@ -80,7 +82,7 @@ function checkWritable(file: string): void {
   throw invalid(`The report ${show(file)} cannot be written. Name a file in a folder that exists and is writable.`);
 }
 
-async function stress(flags: Flags): Promise<void> {
+async function stress(flags: Flags, command: Command): Promise<void> {
   const plan = planFrom(flags);
   if (flags.report !== undefined) checkWritable(flags.report);
   const interruption = new AbortController();
@@ -88,6 +90,7 @@ async function stress(flags: Flags): Promise<void> {
   for (const signal of STOP_SIGNALS) process.on(signal, interrupt);
   const progress = showProgress();
   try {
+    if (flags.series) return await stressSeries(plan, command, interruption.signal);
     const { runStress } = await import('../stress/stress.js');
     const outcome = await runStress(plan, interruption.signal, progress.update).finally(progress.clear);
     if (flags.json) printJson(outcome);
@@ -149,6 +152,7 @@ export function addStress(program: Command): void {
     )
     .option('--seed <n>', 'seeds the rollbacks and the chaos', integer(0, 2 ** 32 - 1), 1)
     .option('--service <url>', "take idframe's IDs from a running service; repeat for its replicas", repeated)
+    .option('--series', 'number invoices instead: MAX + 1, a native sequence, frames and a gapless series')
     .option('--report <file.html>', 'also write a page with charts')
     .option('--json', 'print JSON');
   withUrlFlags(command).action(stress);

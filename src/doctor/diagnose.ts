@@ -4,6 +4,7 @@ import type { Allocator, Finding, SequenceState } from '../index.js';
 import type { Target } from '../stores/url/target.js';
 import { driverFindings } from './drivers.js';
 import { headroomFinding, keyColumnFindings, sequenceFor } from './sequences.js';
+import { seriesFindings } from './series.js';
 import { markFindings } from './witness.js';
 
 export interface KeySource {
@@ -48,9 +49,12 @@ export async function diagnose(
     return [...findings, { level, check: 'headroom', message: messageOf(error) }];
   }
   const chosen = states.filter(({ name }) => only === undefined || name === only.normalize('NFC'));
-  if (only !== undefined && chosen.length === 0) findings.push(danger('headroom', notFound(only, 'this database')));
+  const series = await seriesFindings(ids, only);
+  if (only !== undefined && chosen.length + series.length === 0)
+    findings.push(danger('headroom', notFound(only, 'this database')));
   for (const state of chosen) findings.push(headroomFinding(state));
   findings.push(...(await markFindings(ids, only)));
+  findings.push(...series);
 
   for (const { name, column } of sources) {
     const sequence = sequenceFor(states, name, column);

@@ -11,6 +11,7 @@ import { addBatchRoutes } from './routes/batch.js';
 import { addDrawRoutes } from './routes/draw.js';
 import { addManageRoutes } from './routes/manage.js';
 import { addObserveRoutes } from './routes/observe.js';
+import { addSeriesRoutes } from './routes/series.js';
 import type { Sequences } from './sequences.js';
 import { answerFromMemory } from './shortcut.js';
 
@@ -96,6 +97,7 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   addDrawRoutes(app, sequences);
   addManageRoutes(app, sequences, access);
   addBatchRoutes(app, sequences, access);
+  addSeriesRoutes(app, sequences);
   addObserveRoutes(app, sequences, readiness, metrics);
   return app;
 }

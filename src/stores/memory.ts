@@ -2,6 +2,12 @@ import { exhausted, notFound } from '../errors.js';
 import { DEFAULT_FRAME_SIZE, greater, LAST_BIGINT_ID, lesser } from '../limits.js';
 import type { FrameStore, SequenceState } from './frame-store.js';
 
+const IN_MEMORY = Symbol.for('idframe.memory');
+
+export function isInMemory(store: FrameStore): boolean {
+  return IN_MEMORY in store;
+}
+
 /**
  * Counters in this process's memory, for an application's unit tests: each new store starts every sequence afresh.
  * Closing it loses nothing, so allocators may share one, together or in turn.
@@ -15,6 +21,7 @@ export function memoryStore(): FrameStore {
   };
   const siblings = new Map<string, FrameStore>();
   return {
+    ...{ [IN_MEMORY]: true },
     sibling(table) {
       const sibling = siblings.get(table) ?? memoryStore();
       siblings.set(table, sibling);

@@ -91,9 +91,9 @@ describe('the command', () => {
 
   it('lists its commands', async () => {
     const { status, stdout } = await idframe(['--help']);
-    expect([status, stdout.match(/^ {2}[a-z]+(?= \[)/gm).map((name) => name.trim())]).toEqual([
+    expect([status, stdout.match(/^ {2}[a-z]+(?= \[| {2,})/gm).map((name) => name.trim())]).toEqual([
       0,
-      ['next', 'stress', 'serve', 'list', 'create', 'advance', 'sync', 'doctor', 'sql', 'help'],
+      ['next', 'stress', 'serve', 'list', 'create', 'advance', 'sync', 'doctor', 'series', 'sql', 'help'],
     ]);
   });
 });

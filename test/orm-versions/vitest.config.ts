@@ -18,7 +18,7 @@ function project(set: string, include: string[]) {
   const test = {
     name: set,
     root: here('../..'),
-    include,
+    include: [...include, 'test/orm-versions/series.test.ts'],
     env: { IDFRAME_TEST_ORMS: set, MIKRO_ORM_ALLOW_VERSION_MISMATCH: '1' },
   };
   return { plugins: [ormsOfSet], test: { ...test, testTimeout: 90_000, hookTimeout: 90_000 } };

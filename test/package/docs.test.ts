@@ -21,13 +21,14 @@ const blocks = (page, language) => [
 const examples = pages.flatMap((page) =>
   blocks(page, 'js').map(([, name, code], index) => ({ page, name: name ?? index, code })),
 );
+const setUp = (language) => ['docs/orms.md', 'docs/series.md'].map((page) => blocks(page, language)[0][2]).join('');
 const JAVA_TABLE =
   "CREATE TABLE id_gen (gen_name varchar(255) PRIMARY KEY, gen_value bigint); INSERT INTO id_gen VALUES ('orders', 1000)";
 
 onEach(['postgres'], 'the docs', (sandbox) => {
   beforeAll(() => {
     mkdirSync(FOLDER, { recursive: true });
-    generatePrismaClient(FOLDER, blocks('docs/orms.md', 'prisma')[0][2]);
+    generatePrismaClient(FOLDER, setUp('prisma'));
   });
 
   it.each(examples)('$page: the example $name prints what its comments say', async ({ page, name, code }) => {
@@ -36,7 +37,7 @@ onEach(['postgres'], 'the docs', (sandbox) => {
     await db.sql(`CREATE DATABASE ${db.table}`);
     onTestFinished(() => db.sql(`DROP DATABASE ${db.table} WITH (FORCE)`));
     const url = Object.assign(new URL(db.url), { pathname: db.table }).href;
-    await (await sandboxAt(url)).sql(`${blocks('docs/orms.md', 'sql')[0][2]} ${JAVA_TABLE}`);
+    await (await sandboxAt(url)).sql(`${setUp('sql')} ${JAVA_TABLE}`);
     const file = join(FOLDER, `${page.replace(/\W/g, '-')}-${name}.mjs`);
     writeFileSync(file, code);
     const service = code.includes('ID_SERVICE') ? await serve() : undefined;

@@ -6,10 +6,11 @@ import { ROOT } from '../support/programs.js';
 /** A part may import only parts in later groups. docs/architecture.md draws the same. */
 const LAYERS = [
   ['cli'],
-  ['service', 'stress', 'doctor', 'conformance', 'orm/knex', 'orm/knex-allocator'],
+  ['service', 'stress', 'doctor', 'conformance'],
   ['index', 'entries'],
   ['api'],
-  ['create-allocator', 'orm'],
+  ['orm'],
+  ['create-allocator'],
   ['open-witness', 'series'],
   ['witness'],
   ['allocator', 'stores'],

@@ -4,6 +4,8 @@ import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { Attempts } from '../../src/allocator/attempts.js';
 import { createStore } from '../../src/index.js';
 import { DIALECTS, scriptsFor } from '../../src/stores/dialects.js';
+// Here, because a grammar takes long to start in each process.
+import '../series/unrun-servers.js';
 import { allocator } from '../support/databases.js';
 import { wire } from '../support/fake-drivers.js';
 import { syntaxErrors } from '../support/grammars.js';

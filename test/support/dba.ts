@@ -7,7 +7,7 @@ import { findProgram, PASSWORD } from './system.js';
 const SEPARATORS = { postgres: /$^/, mssql: /^GO$/m };
 
 /** Runs scripts with the vendor's own client where it is installed, and else as that client would send them. */
-async function runScript(db, script: string) {
+export async function runScript(db, script: string) {
   const { hostname, port, username, password, pathname } = new URL(db.url);
   const client = { postgres: findProgram('psql'), mysql: findProgram('mariadb', 'mysql') }[db.dialect];
   if (client && db.dialect === 'postgres')

@@ -1,0 +1,51 @@
+import { show } from '../errors.js';
+import type { AuditReport, Series } from '../index.js';
+import type { Cases, CounterAudit } from '../series/contract.js';
+import { print, printJson, table } from './output.js';
+
+const SHOWN = 10;
+
+const counted = (count: number): string => count.toLocaleString('en-US');
+
+/** One line on a terminal, and nothing in a pipe or a log. */
+export function showStatus(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}
+
+function listed<T>(what: string, { count, examples }: Cases<T>, word: (example: T) => string): string[] {
+  const more = examples.length > SHOWN ? ', …' : '';
+  return count === 0 ? [] : [`${counted(count)} ${what}: ${examples.slice(0, SHOWN).map(word).join(', ')}${more}`];
+}
+
+function faultsOf({ period, scope, missing, repeated, behind, next, highest }: CounterAudit): string[] {
+  const place = [period, scope && show(scope)].filter(Boolean).join(' ');
+  const position = next === undefined ? 'has no row' : `is at ${next}`;
+  return [
+    ...listed('missing', missing, ({ first, last }) => (first === last ? `${first}` : `${first} to ${last}`)),
+    ...listed('repeated', repeated, String),
+    ...(behind
+      ? [`the counter ${position}, but ${highest} is in use. Give that number to "idframe series continue-after".`]
+      : []),
+  ].map((fault) => (place ? `${place}: ${fault}` : fault));
+}
+
+function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport): string {
+  const lines = counters.map(({ period = '-', scope = '-', rows, highest = '-', next = '-', missing, repeated }) =>
+    [period, scope, rows, highest, next, missing.count, repeated.count].map(String),
+  );
+  const faults = [...counters.flatMap(faultsOf), ...listed('unreadable', unreadable, show)];
+  const gaps = gapless ? '' : ' It is not gapless, so missing numbers are no fault.';
+  return [
+    table([['period', 'scope', 'rows', 'highest', 'next', 'missing', 'repeated'], ...lines]),
+    ...(faults.length > 0 ? [faults.join('\n')] : []),
+    `Series ${show(name)} ${ok ? 'is in order' : 'has faults'}, in ${counted(rows)} rows.${gaps}`,
+  ].join('\n\n');
+}
+
+export async function auditAndReport(series: Series, from: string[], json: boolean | undefined): Promise<void> {
+  const onProgress = (rows: number): void => showStatus(`${counted(rows)} rows read`);
+  const report = await series.audit({ from, onProgress }).finally(() => showStatus(''));
+  if (json) printJson(report);
+  else print(describe(report));
+  if (!report.ok) process.exitCode = 1;
+}

@@ -1,0 +1,44 @@
+import { hasCode, messageOf, show } from '../errors.js';
+import type { Allocator, Finding, SeriesState } from '../index.js';
+import { periodOf } from '../series/calendar.js';
+import { Format } from '../series/format.js';
+
+const WARN_BELOW = 0.2;
+const DANGER_BELOW = 0.01;
+
+/** An account that was set up for sequences alone has no right to look, and is as it should be. */
+export function visibleSeries(ids: Allocator): Promise<SeriesState[]> {
+  return ids.listSeries().catch((error: unknown) => (hasCode(error, 'UNAUTHORIZED') ? [] : Promise.reject(error)));
+}
+
+/** How much room each series has left in its padding. */
+export async function seriesFindings(ids: Allocator, only: string | undefined): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  try {
+    for (const state of await visibleSeries(ids)) {
+      if (only === undefined || state.name === only.normalize('NFC')) findings.push(await roomFinding(ids, state));
+    }
+  } catch (error) {
+    findings.push({ level: 'danger', check: 'series', message: messageOf(error) });
+  }
+  return findings;
+}
+
+async function roomFinding(ids: Allocator, { name, ...definition }: SeriesState): Promise<Finding> {
+  const format = new Format(definition);
+  const current = periodOf(format.calendar.dayOf(new Date()), definition.reset, definition.yearStarts) ?? '';
+  // A period that is over needs no more room.
+  const open = (await ids.series(name).counters()).filter(({ period = '' }) => period >= current);
+  const fullest = open.reduce((a, b) => (b.next > (a?.next ?? -1) ? b : a), open[0]);
+  const title = `${show(name)} (${definition.format}${definition.gapless ? ', gapless' : ''})`;
+  const check = 'series';
+  if (!fullest) return { level: 'ok', check, message: `${title} has issued nothing${current && ` in ${current}`}.` };
+
+  const left = Math.max(0, format.last - fullest.next + 1);
+  const share = left / (format.last - definition.start + 1);
+  const place = `${fullest.period ? ` in ${fullest.period}` : ''}${fullest.scope ? ` for ${show(fullest.scope)}` : ''}`;
+  const message = `${title} is at ${fullest.next}${place}, with ${left.toLocaleString('en-US')} numbers left.`;
+  if (share >= WARN_BELOW) return { level: 'ok', check, message };
+  const cure = `Widen {n}: idframe series define ${show(name)} --change --format FORMAT`;
+  return { level: share < DANGER_BELOW ? 'danger' : 'warning', check, message, cure };
+}

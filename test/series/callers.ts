@@ -1,0 +1,164 @@
+import { onTestFinished } from 'vitest';
+import { byStatements, inTurn, onOneConnection } from './by-hand.js';
+
+const CONNECTIONS = 10;
+
+/**
+ * Each opens a driver or an ORM as an application would. It gives `transaction(work)`, `nested(tx, work)` where it
+ * has savepoints, and `outside`: what an application might pass that is no transaction.
+ * `load` is a `require`, and so chooses the versions.
+ */
+export const CALLERS = {
+  async pg({ url, load }) {
+    const pool = new (load('pg').Pool)({ connectionString: url, max: CONNECTIONS + 1 });
+    const idle = await pool.connect();
+    onTestFinished(() => (idle.release() ?? pool).end());
+    return { ...byStatements(() => pool.connect()), outside: [pool, idle] };
+  },
+
+  async mysql2({ url, load }) {
+    const pool = load('mysql2/promise').createPool({ uri: url, connectionLimit: CONNECTIONS + 1 });
+    const idle = await pool.getConnection();
+    onTestFinished(() => pool.end());
+    return { ...byStatements(() => pool.getConnection()), outside: [pool, pool.pool, idle, idle.connection] };
+  },
+
+  async 'mysql2 with callbacks'({ url, load }) {
+    const pool = load('mysql2/promise').createPool({ uri: url, rowsAsArray: true, nestTables: true });
+    onTestFinished(() => pool.end());
+    const { transaction } = byStatements(() => pool.getConnection());
+    return { transaction: (work) => transaction((tx) => work(tx.connection)), outside: [pool.pool] };
+  },
+
+  async mssql({ url, load }) {
+    const pool = await new (load('mssql').ConnectionPool)(mssqlConfig(url)).connect();
+    onTestFinished(() => pool.close());
+    async function transaction(work) {
+      const tx = await pool.transaction().begin();
+      const result = await work(tx).catch((error) => tx.rollback().then(() => Promise.reject(error)));
+      await tx.commit();
+      return result;
+    }
+    return { transaction, outside: [pool, pool.transaction()] };
+  },
+
+  async 'better-sqlite3'({ path, load }) {
+    const db = new (load('better-sqlite3'))(path);
+    onTestFinished(() => db.close());
+    return { ...onOneConnection(db, db), outside: [db] };
+  },
+
+  async Knex({ dialect, url, path, load }) {
+    const client = { postgres: 'pg', mysql: 'mysql2', sqlite: 'better-sqlite3', mssql: 'mssql' }[dialect];
+    const connection = dialect === 'mssql' ? mssqlConfig(url) : path ? { filename: path } : url;
+    const knex = load('knex')({ client, connection, useNullAsDefault: true });
+    onTestFinished(() => knex.destroy());
+    return {
+      transaction: (work) => knex.transaction(work),
+      nested: (tx, work) => tx.transaction(work),
+      outside: [knex],
+    };
+  },
+
+  async TypeORM({ dialect, url, path, load }) {
+    const options = path ? { type: 'better-sqlite3', database: path } : { type: dialect, url };
+    const driver = dialect === 'mysql' ? { driver: load('mysql2') } : {};
+    const tls = dialect === 'mssql' ? { options: { trustServerCertificate: true } } : {};
+    const source = await new (load('typeorm').DataSource)({ ...options, ...driver, ...tls }).initialize();
+    onTestFinished(() => source.destroy());
+    const transaction = (work) => source.transaction(work);
+    return {
+      transaction: path ? inTurn(transaction) : transaction,
+      nested: (manager, work) => manager.transaction((inner) => work(inner.queryRunner)),
+      outside: [source, source.manager, source.createQueryRunner()],
+    };
+  },
+
+  async Sequelize({ dialect, url, path, load, sqlite3 }) {
+    const { Sequelize } = load('sequelize');
+    const options = { logging: false, pool: { max: CONNECTIONS } };
+    const sequelize = path
+      ? new Sequelize({ ...options, dialect, storage: path, dialectModule: sqlite3() })
+      : new Sequelize(url.replace(/\?.*/, ''), options);
+    onTestFinished(() => sequelize.close());
+    const transaction = (work) => sequelize.transaction(work);
+    return {
+      // Ten that wait for the file would take all of Node's threads from the one that holds it.
+      transaction: path ? inTurn(transaction) : transaction,
+      nested: dialect === 'mssql' ? undefined : (outer, work) => sequelize.transaction({ transaction: outer }, work),
+      outside: [sequelize],
+    };
+  },
+
+  async MikroORM({ dialect, url, path, load, mikroSqlite = 'libsql' }) {
+    const driver = { postgres: 'postgresql', mysql: 'mysql', sqlite: mikroSqlite }[dialect];
+    const orm = await load(`@mikro-orm/${driver}`).MikroORM.init({
+      ...(path ? { dbName: path } : { clientUrl: url }),
+      entities: [],
+      discovery: { warnWhenNoEntities: false },
+    });
+    onTestFinished(() => orm.close());
+    return {
+      transaction: (work) => orm.em.fork().transactional(work),
+      nested: (em, work) => em.transactional(work),
+      outside: [orm, orm.em, orm.em.fork()],
+    };
+  },
+
+  async Prisma({ dialect, url, path, load, prismaClient }) {
+    const adapters = {
+      postgres: () => new (load('@prisma/adapter-pg').PrismaPg)({ connectionString: url }),
+      mysql: () => new (load('@prisma/adapter-mariadb').PrismaMariaDb)(url.replace(/^mysql/, 'mariadb')),
+      sqlite() {
+        const { PrismaLibSql, PrismaLibSQL } = load('@prisma/adapter-libsql');
+        return new (PrismaLibSql ?? PrismaLibSQL)({ url: `file:${path}` });
+      },
+    };
+    const prisma = new (await prismaClient(dialect))({ adapter: adapters[dialect]() });
+    onTestFinished(() => prisma.$disconnect());
+    const extended = prisma.$extends({});
+    let calls = 0;
+    const limits = { maxWait: 60_000, timeout: 60_000 };
+    return {
+      transaction: (work) => (calls++ % 2 ? extended : prisma).$transaction(work, limits),
+      outside: [prisma, extended],
+    };
+  },
+
+  async Drizzle({ dialect, url, path, load }) {
+    if (path) {
+      const client = new (load('better-sqlite3'))(path);
+      onTestFinished(() => client.close());
+      const db = load('drizzle-orm/better-sqlite3').drizzle(client);
+      return { ...onOneConnection(client, db), outside: [db] };
+    }
+    const db = load(dialect === 'mysql' ? 'drizzle-orm/mysql2' : 'drizzle-orm/node-postgres').drizzle(url);
+    onTestFinished(() => db.$client.end());
+    return { transaction: (work) => db.transaction(work), nested: (tx, work) => tx.transaction(work), outside: [db] };
+  },
+
+  async 'Drizzle with libSQL'({ path, load }) {
+    const db = load('drizzle-orm/libsql').drizzle(`file:${path}`);
+    onTestFinished(() => db.$client.close());
+    const transaction = inTurn((work) => db.transaction(work));
+    return { transaction, nested: (tx, work) => tx.transaction(work), outside: [db] };
+  },
+
+  async Kysely({ dialect, url, path, load }) {
+    const { Kysely, CamelCasePlugin, PostgresDialect, MysqlDialect, SqliteDialect } = load('kysely');
+    const dialects = {
+      postgres: () => new PostgresDialect({ pool: new (load('pg').Pool)({ connectionString: url }) }),
+      mysql: () => new MysqlDialect({ pool: load('mysql2').createPool(url) }),
+      sqlite: () => new SqliteDialect({ database: new (load('better-sqlite3'))(path) }),
+    };
+    const db = new Kysely({ dialect: dialects[dialect](), plugins: [new CamelCasePlugin()] });
+    onTestFinished(() => db.destroy());
+    return { transaction: (work) => db.transaction().execute(work), outside: [db] };
+  },
+};
+
+function mssqlConfig(url: string) {
+  const { hostname, port, username, password, pathname } = new URL(url);
+  const options = { trustServerCertificate: true };
+  return { server: hostname, port: Number(port), user: username, password, database: pathname.slice(1), options };
+}

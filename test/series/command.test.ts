@@ -1,0 +1,113 @@
+import { expect, it } from 'vitest';
+import { judge } from '../../src/stress/series/run.js';
+import { onEach } from '../support/databases.js';
+import { idframe, idframeJson } from '../support/programs.js';
+import { serve } from '../support/service.js';
+import { INVOICE, withSeries } from './support.js';
+
+const DEFINE = ['define', 'invoice', '--format', '{scope}-{YYYY}-{n:2}', '--reset', 'year', '--time-zone', 'UTC'];
+
+onEach(['sqlite'], 'series', (sandbox) => {
+  it('are defined, drawn on, changed, listed and audited by the command', async () => {
+    const db = await withSeries(sandbox);
+    const series = (...args) => idframe(['series', ...args, ...db.flags]);
+    const year = new Date().getUTCFullYear() + 1;
+    const place = ['--scope', 'ac me', '--date', `${year}-06-01`];
+    expect(await series('next', 'invoice')).toMatchObject({ status: 1, stderr: expect.stringContaining('NOT_FOUND') });
+    expect(await idframeJson(['series', ...DEFINE, ...db.flags])).toMatchObject({ created: true, gapless: false });
+    expect(await series(...DEFINE, '--start', '5')).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('--change'),
+    });
+    expect((await series('continue-after', 'invoice', `ac me-${year}-96`)).stdout).toContain('is at 97');
+    expect((await series('next', 'invoice', '--count', '3', ...place)).stdout).toBe(
+      [97, 98, 99].map((n) => `ac me-${year}-${n}\n`).join(''),
+    );
+    const doctor = await idframeJson(['doctor', 'invoice', ...db.flags]);
+    expect([doctor.status, doctor.findings.filter(({ level }) => level === 'danger')]).toMatchObject([
+      1,
+      [{ check: 'series', message: expect.stringContaining('0 numbers left') }],
+    ]);
+
+    await series('define', 'invoice', '--change', '--format', '{scope}-{YYYY}-{n:3}', '--gapless');
+    expect((await series('peek', 'invoice', ...place)).stdout).toBe(`ac me-${year}-100\n`);
+    expect(await series('next', 'invoice', ...place)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('is gapless'),
+    });
+    expect((await idframe(['list', ...db.flags])).stdout).toMatch(/^series .*\ninvoice .*n:3\} +year +UTC +yes\n$/);
+    expect((await series('show', 'invoice')).stdout).toMatch(/\n\d{4} +ac me +100\n$/);
+
+    await db.file([97, 99, 99].map((n) => `ac me-${year}-${n}`));
+    const audit = ['audit', 'invoice', '--from', db.from];
+    expect(await series(...audit)).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/"ac me": 1 missing: 98\n.*1 repeated: 99\n/),
+      stderr: '',
+    });
+    await db
+      .knex(db.docs)
+      .whereRaw('rowid = 2')
+      .update({ doc_no: `ac me-${year}-98` });
+    expect(await idframeJson(['series', ...audit, ...db.flags])).toMatchObject({ status: 0, ok: true, rows: 3 });
+  });
+
+  it('are offered by the service, unless they are gapless', async () => {
+    const db = await withSeries(sandbox);
+    const { call, status } = await serve(db.flags, { IDFRAME_TOKEN: 'draw', IDFRAME_ADMIN_TOKEN: 'admin' });
+    const [token, path] = ['draw', '/v1/series/invoice'];
+    const body = { ...INVOICE, format: '{scope}/{YYYY}/{n:2}' };
+    const put = (body, token = 'admin', at = path) => status(`PUT ${at}`, { body, token });
+    expect(await status(`POST ${path}/next`, { token })).toBe(404);
+    expect([
+      await put(body, token),
+      await put({ format: '{MM}' }),
+      await put(body),
+      await put(body),
+      await put(INVOICE),
+    ]).toEqual([403, 400, 201, 200, 409]);
+
+    const place = `scope=${encodeURIComponent('"a\\')}&date=2026-06-01`;
+    expect((await call(`POST ${path}/next?${place}`, { token })).body).toEqual({ number: '"a\\/2026/01' });
+    expect((await call(`GET ${path}/peek?${place}`, { token })).body).toEqual({ number: '"a\\/2026/02' });
+    const carryOn = (token) => status(`POST ${path}/continue-after`, { token, body: { number: 'b/2026/97' } });
+    expect([await carryOn(token), await carryOn('admin')]).toEqual([403, 204]);
+    const two = { token, body: { count: 2, scope: 'b', date: '2026-06-01' }, headers: { accept: 'text/plain' } };
+    expect((await call(`POST ${path}/take`, two)).body).toBe('b/2026/98\nb/2026/99\n');
+    expect((await call(`POST ${path}/take`, two)).body).toMatchObject({ status: 409, code: 'EXHAUSTED' });
+    for (const query of ['', '?scope=a&date=soon', '?scope=a&tx=1', '?scope=a&scope=b'])
+      expect(await status(`POST ${path}/next${query}`, { token })).toBe(400);
+
+    expect(await put('format=G{n}&gapless=true&start=5', 'admin', '/v1/series/g')).toBe(201);
+    expect((await call('POST /v1/series/g/next', { token })).body).toMatchObject({
+      status: 409,
+      detail: expect.stringContaining('gapless'),
+    });
+    expect((await call('GET /v1/series', { token })).body.series).toMatchObject([{ name: 'g', start: 5 }, body]);
+  });
+});
+
+onEach(['postgres', 'sqlite'], 'stress --series', (sandbox, name) => {
+  it('shows that only the gapless series has neither repeats nor gaps, and leaves no table', async () => {
+    const db = await sandbox();
+    const flags = ['--clients', '2', '--inserts', '120', '--rollback', '20%', '--url', db.url];
+    const { status, runs } = await idframeJson(['stress', '--series', ...flags]);
+    const faults = runs.map(({ strategy, repeated, missing }) => [strategy, repeated > 0, missing > 0]);
+    expect([status, faults]).toEqual([
+      0,
+      [
+        ['max-plus-one', true, false],
+        ...(name === 'sqlite' ? [] : [['native-sequence', false, true]]),
+        ['frames', false, true],
+        ['gapless', false, false],
+      ],
+    ]);
+    if (name === 'sqlite') expect(await db.knex('sqlite_schema').whereLike('name', 'idframe%')).toEqual([]);
+  });
+});
+
+it('stress --series fails a run with a gap, a repeat or a lost row', () => {
+  const run = { strategy: 'gapless', clients: 1, committed: 5, repeated: 0, missing: 0 };
+  const faults = [{}, { missing: 1 }, { repeated: 1 }, { strategy: 'frames', repeated: 1 }, { committed: 4 }];
+  expect(faults.map((fault) => judge([{ ...run, ...fault }], 5).passed)).toEqual([true, false, false, false, false]);
+});
