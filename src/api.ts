@@ -34,11 +34,5 @@ export type {
   SequenceDefinition,
   SequenceState,
 } from './stores/frame-store.js';
-export { type HttpStoreOptions, httpStore } from './stores/http/store.js';
 export { memoryStore } from './stores/memory.js';
-export { type MssqlStoreOptions, mssqlStore } from './stores/mssql/store.js';
-export { type MysqlStoreOptions, mysqlStore } from './stores/mysql/store.js';
-export { type OracleStoreOptions, oracleStore } from './stores/oracle/store.js';
-export { type PostgresStoreOptions, postgresStore } from './stores/postgres/store.js';
-export { type SqliteStoreOptions, sqliteStore } from './stores/sqlite/store.js';
 export type { IdInput } from './validate.js';

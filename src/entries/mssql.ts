@@ -1,5 +1,9 @@
+import { bundleStore } from '../stores/create-store.js';
 import { bundleDriver } from '../stores/drivers/load.js';
+import { mssqlStore } from '../stores/mssql/store.js';
 
+bundleStore('mssql', mssqlStore);
 bundleDriver('mssql', () => import('mssql'));
 
 export * from '../api.js';
+export { type MssqlStoreOptions, mssqlStore } from '../stores/mssql/store.js';

@@ -1,5 +1,9 @@
+import { bundleStore } from '../stores/create-store.js';
 import { bundleDriver } from '../stores/drivers/load.js';
+import { mysqlStore } from '../stores/mysql/store.js';
 
+bundleStore('mysql', mysqlStore);
 bundleDriver('mysql', () => import('mysql2'));
 
 export * from '../api.js';
+export { type MysqlStoreOptions, mysqlStore } from '../stores/mysql/store.js';

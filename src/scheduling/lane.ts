@@ -24,7 +24,7 @@ export interface LaneOptions {
 
 /**
  * The way to one store. Operations queue here and not in the store, so an attempt's time runs only while the store has
- * it, those that are due together leave together, and one whose caller would be gone before the answer never leaves.
+ * it, those that are due together leave together, and one whose caller would be gone before the answer gives way.
  */
 export class Lane implements Dispatcher {
   readonly #clock: Clock;
@@ -100,20 +100,29 @@ export class Lane implements Dispatcher {
   #pump(): void {
     const now = this.#clock.now();
     const cutOff = now + Math.min(this.#usualMs * 1.25, this.#timeoutMs / 2);
-    let refusal: IdframeError | undefined;
+    const { late } = this.#queues;
     const isTooLate = (job: Job): boolean => {
       if (job.ticket.startedAt !== undefined || job.ticket.deadline > cutOff) return false;
-      refusal ??= this.#backlogError();
-      job.abort(refusal);
+      this.#queues.add(job, late);
       return true;
     };
     while (this.#flights.size < this.#width.value && this.#batches < BATCHES_AT_ONCE) {
       // Rows that stay locked get half of the connections at most.
       const departure = this.#queues.take(this.#patient < this.#width.value / 2, isTooLate);
-      if (!departure) break;
-      this.#depart(departure);
+      this.#dropExpired(now);
+      if (departure) this.#depart(departure);
+      else if (!this.#queues.readmit(now)) break;
     }
     this.#pumping = false;
+  }
+
+  #dropExpired(now: number): void {
+    const { late } = this.#queues;
+    let refusal: IdframeError | undefined;
+    while (late.first && late.first.ticket.deadline <= now) {
+      refusal ??= this.#backlogError();
+      late.shift()?.abort(refusal);
+    }
   }
 
   /** A first try gets half the time, which leaves room to replace a silent connection. Later tries get all of it. */
@@ -182,8 +191,9 @@ export class Lane implements Dispatcher {
   }
 
   #failed(flight: Flight, cause: unknown): void {
-    if (!this.#land(flight)) return;
     const error = this.#blame(asIdframeError(cause));
+    // A missing row is an answer like any other, and its delay tells as much.
+    if (!(error.retryable ? this.#land(flight) : this.#answered(flight))) return;
     this.#lastFailure = error.retryable ? error : undefined;
     for (const job of flight.jobs) job.reject(error);
   }

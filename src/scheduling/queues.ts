@@ -13,11 +13,13 @@ export interface Departure {
 export class Queues {
   readonly alone = new Heap<Job>();
   readonly patient = new Heap<Job>();
+  /** Those whose callers will most likely be gone before an answer. They leave only when nobody else would. */
+  readonly late = new Heap<Job>();
   readonly #batches = new Map<Errand<unknown, unknown>, Heap<Job>>();
   readonly #all = [this.alone, this.patient];
 
   get size(): number {
-    let size = 0;
+    let size = this.late.size;
     for (const queue of this.#all) size += queue.size;
     return size;
   }
@@ -45,9 +47,20 @@ export class Queues {
     return undefined;
   }
 
+  /** Gives the oldest of the late their chance: one, or a batch of them. False if there is none. */
+  readmit(now: number): boolean {
+    const count = this.late.first?.errand.batch ? MAX_BATCH_SIZE : 1;
+    const jobs = Array.from({ length: Math.min(count, this.late.size) }, () => this.late.shift() as Job);
+    for (const job of jobs) {
+      job.ticket.startedAt = now;
+      this.add(job);
+    }
+    return jobs.length > 0;
+  }
+
   drain(): Job[] {
     const jobs: Job[] = [];
-    for (const queue of this.#all) while (queue.size > 0) jobs.push(queue.shift() as Job);
+    for (const queue of [...this.#all, this.late]) while (queue.size > 0) jobs.push(queue.shift() as Job);
     return jobs;
   }
 

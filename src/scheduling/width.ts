@@ -21,8 +21,8 @@ export class Width {
   answered(ms: number, othersWait: boolean): void {
     if (this.#isFixed) return;
     this.#fastestMs = Math.min(this.#fastestMs, ms);
-    if (ms > Math.max(this.#timeoutMs / 16, this.#fastestMs * 3)) this.value = Math.max(NARROWEST, this.value - 1);
-    else if (othersWait && ms <= Math.max(this.#timeoutMs / 50, this.#fastestMs * 1.5))
+    if (ms > Math.max(this.#timeoutMs / 40, this.#fastestMs * 3)) this.value = Math.max(NARROWEST, this.value - 1);
+    else if (othersWait && ms <= Math.max(this.#timeoutMs / 100, this.#fastestMs * 1.5))
       this.value = Math.min(WIDEST, this.value + 3);
   }
 }

@@ -1,13 +1,13 @@
 import { invalid } from '../errors.js';
 import type { FrameStore } from './frame-store.js';
-import { httpStore } from './http/store.js';
-import { mssqlStore } from './mssql/store.js';
-import { mysqlStore } from './mysql/store.js';
-import { oracleStore } from './oracle/store.js';
-import { postgresStore } from './postgres/store.js';
+import type { httpStore } from './http/store.js';
+import type { mssqlStore } from './mssql/store.js';
+import type { mysqlStore } from './mysql/store.js';
+import type { oracleStore } from './oracle/store.js';
+import type { postgresStore } from './postgres/store.js';
 import type { DriverOptions } from './sql/driver.js';
 import { SQL_STORE_KEYS, type SqlStoreOptions } from './sql/sql-store.js';
-import { sqliteStore } from './sqlite/store.js';
+import type { sqliteStore } from './sqlite/store.js';
 import { parseTarget } from './url/parse.js';
 import type { ServerTarget, Target } from './url/target.js';
 
@@ -24,7 +24,29 @@ export const STORE_KEYS = [...SQL_STORE_KEYS, 'waitForReplicas', 'token'] as con
 export type StoreTarget =
   Exclude<Target, ServerTarget> | (Omit<ServerTarget, 'connection'> & { connection: DriverOptions });
 
-const SERVER_STORES = { postgres: postgresStore, mysql: mysqlStore, mssql: mssqlStore, oracle: oracleStore };
+interface Makers {
+  postgres: typeof postgresStore;
+  mysql: typeof mysqlStore;
+  mssql: typeof mssqlStore;
+  oracle: typeof oracleStore;
+  sqlite: typeof sqliteStore;
+  http: typeof httpStore;
+}
+
+const makers: Partial<Makers> = {};
+
+/** Each entry point names the stores that URLs may lead to, so that a bundle holds no others. */
+export function bundleStore<Kind extends keyof Makers>(kind: Kind, maker: Makers[Kind]): void {
+  makers[kind] = maker;
+}
+
+function makerOf<Kind extends keyof Makers>(kind: Kind): Makers[Kind] {
+  const maker = makers[kind];
+  if (maker) return maker as Makers[Kind];
+  throw invalid(
+    `This entry point has no ${kind} store. Add: import '${kind === 'http' ? 'idframe' : `idframe/${kind}`}'`,
+  );
+}
 
 /** The store that `createAllocator({ url })` would use, for wrapping it in one of your own. */
 export function createStore(url: string | readonly string[], options: StoreOptions = {}): FrameStore {
@@ -37,10 +59,10 @@ export function storeFor(target: StoreTarget, { waitForReplicas, token, ...sql }
   if (target.dialect === 'http') {
     const misplaced = Object.entries(sql).find(([, value]) => value !== undefined && value !== false)?.[0];
     if (misplaced) throw invalid(`${misplaced} is for the service to set, not its client. Give it to "idframe serve".`);
-    return httpStore({ url: target.urls, token });
+    return makerOf('http')({ url: target.urls, token });
   }
   if (token !== undefined) throw invalid('token is for the idframe service. A database takes its password in the URL.');
-  if (target.dialect === 'sqlite') return sqliteStore({ ...sql, path: target.path });
+  if (target.dialect === 'sqlite') return makerOf('sqlite')({ ...sql, path: target.path });
   const replicas = target.dialect === 'postgres' ? { waitForReplicas } : {};
-  return SERVER_STORES[target.dialect]({ ...sql, ...replicas, connection: target.connection }, target.origin);
+  return makerOf(target.dialect)({ ...sql, ...replicas, connection: target.connection }, target.origin);
 }

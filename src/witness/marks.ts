@@ -21,7 +21,8 @@ export class WitnessError extends IdframeError {
     const isAboutItsRow = code === 'NOT_FOUND' || code === 'EXHAUSTED' || code === 'REWOUND';
     super(isAboutItsRow ? 'UNAVAILABLE' : code, `The witness cannot vouch for a frame. ${message}`, {
       cause,
-      retryable,
+      // A row that changes under a claim is what a witness that goes back looks like.
+      retryable: retryable || isAboutItsRow,
     });
     this.original = original;
   }

@@ -1,5 +1,5 @@
 import { WITNESS_TABLE } from '../limits.js';
-import { tableForScripts } from '../stores/dialects.js';
+import { SCRIPTS, tableForScripts } from '../stores/dialects.js';
 import type { Dialect } from '../stores/sql/dialect.js';
 
 /** For the witness's database, where a DBA makes the tables. */
@@ -10,5 +10,5 @@ export function witnessScript(dialect: Dialect, tableName: string = WITNESS_TABL
       ? ''
       : `\n-- Its account needs: GRANT SELECT, INSERT, UPDATE ON ${table.quoted} TO my_app;`;
   return `-- Run this on the witness's database, not on that of the counters. next_value holds each sequence's mark.${rights}
-${dialect.scripts(table, table).table}`;
+${SCRIPTS[dialect.name](table, table).table}`;
 }

@@ -5,8 +5,8 @@ import { onEach, tempFolder } from '../support/databases.js';
 import { launch, succeed } from '../support/programs.js';
 import { apps, folderIn } from './apps.js';
 
-const FIRST_ID = `createAllocator({ url: process.env.URL, table: process.env.TABLE }).sequence('orders').next()
-  .then(console.log, (error) => console.log(error.message));`;
+const FIRST_ID = `Promise.resolve().then(() => createAllocator({ url: process.env.URL, table: process.env.TABLE }).sequence('orders').next()
+  ).then(console.log, (error) => console.log(error.message));`;
 const sources = (entry) => ({
   'app.mjs': `import { createAllocator } from '${entry}'; ${FIRST_ID}`,
   'app.cjs': `const { createAllocator } = require('${entry}'); ${FIRST_ID}`,
@@ -53,10 +53,14 @@ onEach(['postgres'], 'a bundle', (sandbox) => {
     expect(await runAlone(join(cwd, 'out.cjs'), await sandbox())).toBe('1\n');
   });
 
-  it.each(['app.mjs', 'app.cjs'])('of %s for PostgreSQL alone has at most 250 kB', async (source) => {
+  // What is loaded with require cannot be shaken out.
+  it.each([
+    ['app.mjs', 250_000],
+    ['app.cjs', 270_000],
+  ])('of %s for PostgreSQL alone has at most %i bytes', async (source, bytes) => {
     const bundle = await esbuild('idframe/postgres', source, 'out.cjs');
     expect(await runAlone(bundle, await sandbox())).toBe('1\n');
-    expect(statSync(bundle).size).toBeLessThanOrEqual(250_000);
+    expect(statSync(bundle).size).toBeLessThanOrEqual(bytes);
   });
 
   it('as ESM says what the driver needs, and runs once it has that', async () => {

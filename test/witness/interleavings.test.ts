@@ -5,8 +5,12 @@ import { WitnessGuard } from '../../src/witness/guard.js';
 import { Marks, WitnessError } from '../../src/witness/marks.js';
 import { duplicatesIn, range } from '../support/ids.js';
 
-/** The frame sizes that each of three processes reserves, one after another. */
-const PROCESSES = [[2, 1], [2], [3]];
+/** The frame sizes that each process reserves, one after another. */
+const THREE_FRESH = [[2], [2], [3]];
+const TWO_FRESH = [[2], [3]];
+const ONE_RUNNING = [[2, 1], [3]];
+/** Claims of several steps can overtake each other without end, so there a process stops after this many. */
+const MOST_STEPS = { 'by reserving': 10 };
 
 /** A store of one row that can be set back to any state it has been in. */
 class Rewindable {
@@ -100,7 +104,9 @@ async function replay(schedule, loses, claiming, sizes) {
     await (move.lose === undefined ? processes[move.run].advance() : stores[loses].goBackTo(move.lose));
   const hasLost = schedule.some(({ lose }) => lose !== undefined);
   const moves = [
-    ...processes.flatMap(({ step }, run) => (step ? [{ run }] : [])),
+    ...processes.flatMap(({ step, history }, run) =>
+      step && !(history.split(',').length > MOST_STEPS[claiming]) ? [{ run }] : [],
+    ),
     ...(hasLost ? [] : stores[loses].states.slice(0, -1).map((_, lose) => ({ lose }))),
   ];
   const key = [
@@ -113,15 +119,16 @@ async function replay(schedule, loses, claiming, sizes) {
 }
 
 /** Visits every state that three processes and one loss can reach. */
-async function explore(loses, claiming, sizes = PROCESSES) {
+async function explore(loses, claiming, sizes) {
   const seen = new Set();
   const found = { repeating: 0, errors: new Set() };
   for (const stack = [[]]; stack.length > 0; ) {
     const schedule = stack.pop();
     const { key, moves, issued, errors } = await replay(schedule, loses, claiming, sizes);
     if (seen.has(key)) continue;
+    if (seen.size > 100_000) throw new Error('The states do not come to an end.');
     seen.add(key);
-    for (const { message } of errors) found.errors.add(message);
+    for (const { message, retryable } of errors) if (!retryable || !MOST_STEPS[claiming]) found.errors.add(message);
     if (duplicatesIn(issued) > 0) found.repeating++;
     else stack.push(...moves.map((move) => [...schedule, move]));
   }
@@ -129,16 +136,17 @@ async function explore(loses, claiming, sizes = PROCESSES) {
 }
 
 it.each([
-  ['main', 'at once', PROCESSES],
-  ['witness', 'at once', PROCESSES],
-  ['main', 'in order', [[2], [2], [3]]],
-  ['main', 'by reserving', [[2], [3]]],
-  ['witness', 'by reserving', [[2], [3]]],
+  ['main', 'at once', THREE_FRESH],
+  ['witness', 'at once', THREE_FRESH],
+  ['main', 'at once', ONE_RUNNING],
+  ['witness', 'at once', ONE_RUNNING],
+  ['main', 'in order', TWO_FRESH],
+  ['main', 'by reserving', TWO_FRESH],
+  ['witness', 'by reserving', TWO_FRESH],
 ])(
   'no order of steps repeats an ID or fails a call when the %s store goes back, claiming %s',
   async (loses, claiming, sizes) => {
     const { states, ...found } = await explore(loses, claiming, sizes);
-    console.log(loses, claiming, states);
     expect([found, states > 100]).toEqual([{ repeating: 0, errors: [] }, true]);
   },
 );

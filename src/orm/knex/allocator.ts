@@ -1,3 +1,4 @@
+import '../../stores/all.js';
 import type { Knex } from 'knex';
 import type { Allocator } from '../../allocator/allocator.js';
 import { type AllocatorOptions, createAllocator } from '../../create-allocator.js';

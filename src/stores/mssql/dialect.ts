@@ -2,8 +2,9 @@ import type { Dialect, Fault } from '../sql/dialect.js';
 import { codeOf } from '../sql/driver.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
+import { TITLES } from '../sql/titles.js';
 import { durability, hasRight, replication } from './health.js';
-import { createTable, scripts } from './scripts.js';
+import { createTable } from './scripts.js';
 
 /** Our own error for a connection that is in a transaction. A new connection cures it. */
 export const OPEN_TRANSACTION = 50_999;
@@ -47,7 +48,7 @@ function classify(error: unknown): Fault {
 
 export const mssql: Dialect = {
   name: 'mssql',
-  title: 'SQL Server',
+  title: TITLES.mssql,
   fitsIdentifier: (name) => name.length <= 128,
   quote: (identifier) => `[${identifier.replaceAll(']', ']]')}]`,
   fold: (identifier) => identifier,
@@ -55,7 +56,6 @@ export const mssql: Dialect = {
   limit: (count) => `OFFSET 0 ROWS FETCH NEXT ${count} ROWS ONLY`,
   classify,
   createTable,
-  scripts,
   columnCatalog: (schema) => sql`
     SELECT TABLE_NAME AS table_name, COLUMN_NAME AS column_name,
       CASE WHEN DATA_TYPE IN ('decimal', 'numeric')

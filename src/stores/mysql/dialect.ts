@@ -1,9 +1,10 @@
 import type { Dialect, Fault } from '../sql/dialect.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
+import { TITLES } from '../sql/titles.js';
 import { batch } from './batch.js';
 import { backtick, durability, hasRight, replication } from './health.js';
-import { createTable, IS_READ_ONLY, scripts } from './scripts.js';
+import { createTable, IS_READ_ONLY } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, number[]>> = {
   busy: [1205, 1213, 1020, 3101, 1969, 3024],
@@ -26,7 +27,7 @@ function classify(error: unknown): Fault {
 
 export const mysql: Dialect = {
   name: 'mysql',
-  title: 'MySQL/MariaDB',
+  title: TITLES.mysql,
   fitsIdentifier: (name) => name.length <= 64,
   quote: backtick,
   fold: (identifier) => identifier,
@@ -34,7 +35,6 @@ export const mysql: Dialect = {
   limit: (count) => `LIMIT ${count}`,
   classify,
   createTable,
-  scripts,
   batch,
   columnCatalog: (schema) => sql`
     SELECT table_name AS table_name, column_name AS column_name, column_type AS data_type

@@ -3,8 +3,9 @@ import type { Dialect, Fault } from '../sql/dialect.js';
 import { faultOf } from '../sql/faults.js';
 import { raw, sql } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
+import { TITLES } from '../sql/titles.js';
 import { durability, hasRight, ownerOf, replication } from './health.js';
-import { createTable, scripts } from './scripts.js';
+import { createTable } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
   busy: ['ORA-00054', 'ORA-00060', 'ORA-08177', 'ORA-30006', 'ORA-04021'],
@@ -42,7 +43,7 @@ function classify(error: unknown): Fault {
 
 export const oracle: Dialect = {
   name: 'oracle',
-  title: 'Oracle',
+  title: TITLES.oracle,
   fitsIdentifier: (name) => Buffer.byteLength(name) <= 128 && !name.includes('"'),
   quote: doubleQuote,
   fold: (identifier) => identifier.toUpperCase(),
@@ -50,7 +51,6 @@ export const oracle: Dialect = {
   limit: (count) => `FETCH FIRST ${count} ROWS ONLY`,
   classify,
   createTable,
-  scripts,
   columnCatalog: (schema) => sql`
     SELECT table_name, column_name,
       CASE WHEN data_type = 'NUMBER' AND data_precision IS NOT NULL

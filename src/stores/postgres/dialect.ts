@@ -5,7 +5,7 @@ import { raw, sql } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
 import { batch } from './batch.js';
 import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
-import { createTable, scripts } from './scripts.js';
+import { createTable } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
   busy: ['40001', '40P01', '55P03', '57014'],
@@ -43,7 +43,6 @@ export const postgres: Dialect = {
   limit: (count) => `LIMIT ${count}`,
   classify,
   createTable,
-  scripts,
   batch,
   columnCatalog: (schema) => sql`
     SELECT t.relname AS table_name, a.attname AS column_name,

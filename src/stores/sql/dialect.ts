@@ -107,7 +107,6 @@ export interface Dialect {
   classify(error: unknown): Fault;
   /** The one source of idframe's table. */
   createTable(table: string): string;
-  scripts(table: QualifiedName, routine: QualifiedName): Scripts;
   /** Without these, each row has a round trip of its own. */
   readonly batch?: BatchSql;
   /** Selects table_name, column_name and data_type, for a schema or for the tables that need none. */

@@ -66,7 +66,6 @@ export const sqlite: Dialect = {
   limit: (count) => `LIMIT ${count}`,
   classify,
   createTable,
-  scripts: (table) => ({ table: `${createTable(table.quoted)};` }),
   batch,
   columnCatalog: () =>
     raw(`SELECT t.name AS table_name, c.name AS column_name, c.type AS data_type

@@ -1,6 +1,6 @@
 import { invalid, show } from '../../errors.js';
-import { mssql } from '../mssql/dialect.js';
 import { serverNameFor } from '../mssql/link.js';
+import { TITLES } from '../sql/titles.js';
 import { checkOneHost, checkPort, unbracketed } from './hosts.js';
 import { semicolonParams } from './syntax.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
@@ -72,7 +72,7 @@ export function mssqlTarget({ params, ...address }: Address): ServerTarget {
   const schema = params.take('schema');
   params.finish(HARMLESS, UNSUPPORTED);
   const label = labelFor(
-    mssql.title,
+    TITLES.mssql,
     `${place.host}${instance && !port ? `\\${instance}` : `:${port ?? 1433}`}`,
     database,
   );

@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import { invalid } from '../../errors.js';
-import { mysql } from '../mysql/dialect.js';
+import { TITLES } from '../sql/titles.js';
 import { placeOf, splitHosts } from './hosts.js';
 import type { Params } from './params.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
@@ -49,7 +49,7 @@ export function mysqlTarget({ params, ...address }: Address): ServerTarget {
   };
   params.finish(HARMLESS, UNSUPPORTED);
   const origin = {
-    label: labelFor(mysql.title, socketPath ?? hosts.map(placeOf).join(','), database),
+    label: labelFor(TITLES.mysql, socketPath ?? hosts.map(placeOf).join(','), database),
     preferredTls: optional && !socketPath ? (ssl as object) : undefined,
     hosts: hosts.length > 1 && !socketPath ? hosts : undefined,
   };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { invalid } from '../../errors.js';
-import { oracle } from '../oracle/dialect.js';
+import { TITLES } from '../sql/titles.js';
 import { checkOneHost, checkPort } from './hosts.js';
 import type { Params } from './params.js';
 import { queryParams } from './syntax.js';
@@ -71,7 +71,7 @@ function targetAt(place: string, { params, ...address }: Address): ServerTarget 
       'The Oracle connection string has no user or no password. Put user/password@ in front of the address.',
     );
   }
-  return { dialect: 'oracle', connection, origin: { label: labelFor(oracle.title, shown) } };
+  return { dialect: 'oracle', connection, origin: { label: labelFor(TITLES.oracle, shown) } };
 }
 
 function describe(place: string, passedOn: string[]): { connectString: string; shown: string } {

@@ -1,0 +1,19 @@
+import { bundleStore } from './create-store.js';
+import { bundleDriver } from './drivers/load.js';
+import { httpStore } from './http/store.js';
+import { mssqlStore } from './mssql/store.js';
+import { mysqlStore } from './mysql/store.js';
+import { oracleStore } from './oracle/store.js';
+import { postgresStore } from './postgres/store.js';
+import { sqliteStore } from './sqlite/store.js';
+
+bundleStore('postgres', postgresStore);
+bundleStore('mysql', mysqlStore);
+bundleStore('mssql', mssqlStore);
+bundleStore('oracle', oracleStore);
+bundleStore('sqlite', sqliteStore);
+bundleStore('http', httpStore);
+
+// These two are installed with idframe, so a bundler always finds them.
+bundleDriver('postgres', () => import('pg'));
+bundleDriver('mysql', () => import('mysql2'));
