@@ -4,6 +4,7 @@ import { stopProcess } from '../test/support/system.js';
 
 export interface Setup {
   url: string;
+  witness?: string;
   /** Whatever tells this contender from its twin. */
   variant?: string;
 }

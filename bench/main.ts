@@ -13,6 +13,8 @@ import { reservations } from './suites/reservations.js';
 import { series } from './suites/series.js';
 import { service } from './suites/service.js';
 import { speed } from './suites/speed.js';
+import { coldStart, tenants } from './suites/tenants.js';
+import { witness } from './suites/witness.js';
 
 const SUITES: Record<string, (bench: Bench) => Promise<Results>> = {
   speed,
@@ -20,6 +22,9 @@ const SUITES: Record<string, (bench: Bench) => Promise<Results>> = {
   service,
   orms,
   series,
+  tenants,
+  coldStart,
+  witness,
   latency,
   memory,
   waste,

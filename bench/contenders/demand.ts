@@ -46,9 +46,9 @@ function withoutPrefetch(sequence: Sequence): { next(): Promise<number>; waits()
 }
 
 export const steady: Entrant<Waits> =
-  async ({ url, variant }) =>
+  async ({ url, variant, witness }) =>
   async (ms) => {
-    const sequence = freshSequence(url);
+    const sequence = freshSequence(url, {}, witness);
     const source =
       variant === 'prefetch'
         ? { next: () => sequence.next(), waits: () => sequence.stats().waits }

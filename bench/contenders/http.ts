@@ -5,7 +5,10 @@ import type { Entrant } from '../contender.js';
 import { notAscending } from './timing.js';
 
 const CONNECTIONS = 64;
-const REQUEST = Buffer.from('POST /v1/sequences/first/next HTTP/1.1\r\nhost: localhost\r\ncontent-length: 0\r\n\r\n');
+export const TOKEN = 'a-token-of-the-length-that-people-generate-0';
+const REQUEST = Buffer.from(
+  `POST /v1/sequences/first/next HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer ${TOKEN}\r\ncontent-length: 0\r\n\r\n`,
+);
 const QUOTE = 0x22;
 
 /** The limit. Its "measurement" is its port. */

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Snowflake } from '@sapphire/snowflake';
 import hyperid from 'hyperid';
 import pg from 'pg';
-import type { Entrant } from '../contender.js';
+import type { Entrant, Setup } from '../contender.js';
 import { freshSequence, notAscending, rateOf, rateOfQuery } from './timing.js';
 
 interface Source {
@@ -32,24 +32,24 @@ const OPTIONS: Record<string, object> = {
   'high, one frame': { ...HIGH, ...ONE_FRAME },
 };
 
-function sourceFor(url: string, variant = ''): Source {
-  return variant === 'bare' ? new BareCounter() : freshSequence(url, OPTIONS[variant]);
+function sourceFor({ url, variant = '', witness }: Setup): Source {
+  return variant === 'bare' ? new BareCounter() : freshSequence(url, OPTIONS[variant], witness);
 }
 
 type Loop = (source: Source, previous: number, count: number) => Promise<number>;
 
 function drawing(batch: number, loop: Loop): Entrant {
-  return async ({ url, variant }) => {
-    let source = sourceFor(url, variant);
+  return async (setup) => {
+    let source = sourceFor(setup);
     let previous = await source.next();
     let first = previous;
-    const measure = rateOf(variant === 'fixed' ? 1000 : batch, async (count) => {
+    const measure = rateOf(setup.variant === 'fixed' ? 1000 : batch, async (count) => {
       previous = await loop(source, previous, count);
     });
     return async (ms) => {
       // A new source in time to stay below 2^31, where V8 changes its ways, and within half of a huge frame.
       if (previous - first > 4e8) {
-        source = sourceFor(url, variant);
+        source = sourceFor(setup);
         previous = await source.next();
         first = previous;
       }

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { createAllocator, type Sequence, type SequenceOptions } from 'idframe';
 import type { Client } from 'pg';
 
-export function freshSequence(url: string, options: Omit<SequenceOptions, 'type'> = {}): Sequence {
-  return createAllocator({ url }).sequence(randomUUID(), options);
+export function freshSequence(url: string, options: Omit<SequenceOptions, 'type'> = {}, witness?: string): Sequence {
+  return createAllocator({ url, witness }).sequence(randomUUID(), options);
 }
 
 export function notAscending(): never {

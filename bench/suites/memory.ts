@@ -11,7 +11,7 @@ async function manySequences(url: string): Promise<Table> {
   const row = (count: number, { bytesEach, connections, microsecondsEach }: Footprint): number[] =>
     [count, bytesEach, connections, microsecondsEach].map(Math.round);
   return {
-    title: 'At most 1 KB for an idle sequence, a fixed number of connections, and linear time',
+    title: 'At most 1 KB for an idle sequence, at most 8 connections, and linear time',
     rows: [
       ['sequences', 'bytes each', 'connections', 'µs each for the first ID'],
       row(10_000, few),
@@ -19,7 +19,7 @@ async function manySequences(url: string): Promise<Table> {
     ],
     met:
       Math.max(few.bytesEach, many.bytesEach) <= 1000 &&
-      few.connections === many.connections &&
+      Math.max(few.connections, many.connections) <= 8 &&
       many.microsecondsEach <= few.microsecondsEach * TOLERANCE,
   };
 }

@@ -26,7 +26,7 @@ export async function reservations({ url }: Bench): Promise<Results> {
     comparisons.push(
       compare('a second', ours, figure('pgbench', samples.simple), { atLeast: 0.7 }),
       compare('a second', ours, figure('pgbench, prepared', samples.prepared), { atLeast: 0.7 }),
-      compare('a second', ours, figure('`pg` alone, as many processes', samples.driver)),
+      compare('a second', ours, figure('`pg` alone, as many processes', samples.driver), { atLeast: 0.92 }),
     );
   }
   return { comparisons };

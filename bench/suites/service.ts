@@ -1,12 +1,13 @@
 import { spawn } from 'node:child_process';
 import { eventually, freePort, stopProcess } from '../../test/support/system.js';
 import { alternate, enter, pin } from '../contender.js';
+import { TOKEN } from '../contenders/http.js';
 import { type Bench, compare, figure, type Results } from '../results.js';
 
 export async function service({ url }: Bench): Promise<Results> {
   const port = String(await freePort());
   const child = spawn(process.execPath, ['dist/cli/main.js', 'serve', '--port', port], {
-    env: { IDFRAME_URL: url },
+    env: { IDFRAME_URL: url, IDFRAME_TOKEN: TOKEN },
     stdio: 'ignore',
   });
   const bareServer = await enter('http', 'bareServer', { url });
@@ -21,9 +22,14 @@ export async function service({ url }: Bench): Promise<Results> {
     const { ours, bare } = await alternate(contenders, { amount: 300, rounds: 15, warmUp: 4 });
     return {
       comparisons: [
-        compare('requests/s', figure("the service's `/next`", ours), figure('a bare `node:http` counter', bare), {
-          atLeast: 0.85,
-        }),
+        compare(
+          'requests/s',
+          figure("the service's `/next`, with a token", ours),
+          figure('a bare `node:http` counter', bare),
+          {
+            atLeast: 0.9,
+          },
+        ),
       ],
     };
   } finally {

@@ -71,7 +71,7 @@ export async function speed(bench: Bench): Promise<Results> {
     compare(UNIT, of(work), of(beside), atLeast === undefined ? undefined : { atLeast });
   return {
     comparisons: [
-      row(TRY_NEXT, 'a bare counter', 0.6),
+      row(TRY_NEXT, 'a bare counter', 0.75),
       row('the same, no refills', 'a bare counter'),
       row('the same, above 2^31', TRY_NEXT, 0.7),
       row('the same, above 2^31, no refills', 'the same, no refills'),
