@@ -39,6 +39,10 @@ export class Allocator implements AsyncDisposable {
   constructor(context: Context, series?: SeriesRegistry) {
     this.#series = series;
     this.#context = context;
+    // An allocator of series' counters shares these, and ends with them.
+    context.attempts.onClose(() => {
+      for (const { supply } of this.#open.values()) supply.end();
+    });
   }
 
   /** The same handle for the same name. Options that contradict those it was opened with are an error. */
@@ -72,7 +76,7 @@ export class Allocator implements AsyncDisposable {
     const supply = this.#open.get(name)?.supply;
     if (!supply) return true;
     if (!supply.isIdle) return false;
-    supply.end(closed());
+    supply.end();
     this.#open.delete(name);
     if (supply.row.refusal) this.#refused.set(name, supply.row.memory);
     return true;
@@ -182,10 +186,8 @@ export class Allocator implements AsyncDisposable {
   }
 
   async #close(): Promise<void> {
-    const error = closed();
     const { attempts, store, witness } = this.#context;
     attempts.close();
-    for (const { supply } of this.#open.values()) supply.end(error);
     const closings = Promise.all([witness?.close(), store.close()]);
     attempts.clock.stop();
     await closings;

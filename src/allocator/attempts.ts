@@ -122,6 +122,10 @@ export class Attempts {
     return clock.attend(call);
   }
 
+  onClose(listener: () => void): void {
+    this.#stoppers.add(listener);
+  }
+
   close(): void {
     this.#closed = true;
     for (const stop of this.#stoppers) stop(closed());

@@ -2,7 +2,7 @@ import { invalid, show } from '../errors.js';
 import { MAX_FRAME_SIZE, MAX_TAKE } from '../limits.js';
 import { checkId, checkInteger, type IdInput, optional } from '../validate.js';
 import type { FrameBuffer } from './frame-buffer.js';
-import { BIND_COLUMN, type BoundColumn } from './key-floor.js';
+import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN } from './key-floor.js';
 import { lastIdOf } from './options.js';
 import type { CallOptions, Sequence, SequenceStats } from './sequence.js';
 import type { Supply } from './supply.js';
@@ -54,6 +54,10 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
 
   [BIND_COLUMN](column: BoundColumn): void {
     this.#supply.row.bind(column);
+  }
+
+  [CLEAR_COLUMN](column: BoundColumn): Promise<void> {
+    return this.#supply.clear(column);
   }
 
   protected tryNextSlowly(): Id | undefined {

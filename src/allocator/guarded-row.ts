@@ -4,7 +4,7 @@ import type { Ticket } from '../scheduling/ticket.js';
 import type { Frame, FrameRequest } from '../stores/frame-store.js';
 import { type Context, tellListener } from './context.js';
 import { checkFrame, type Memory, rewound, type Ward } from './guard.js';
-import { type BoundColumn, firstFreeId, syncTarget } from './key-floor.js';
+import { type BoundColumn, firstFreeId, largestKeyIn, syncTarget, tellUnread } from './key-floor.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
 import { traced } from './tracing.js';
 
@@ -85,6 +85,22 @@ export class GuardedRow implements Ward {
     }
     memory.exists = true;
     memory.passed = greater(memory.passed, target - 1n);
+  }
+
+  /** One try, to be made in turn: raises the counter above a column's keys. Resolves to the first ID that is not among them. */
+  async clear(ticket: Ticket, column: BoundColumn): Promise<bigint | undefined> {
+    const context = this.#context;
+    const largest = await context.attempts.step(ticket, (attempt) => largestKeyIn(context, this, [column], attempt));
+    if (largest === undefined) return undefined;
+    try {
+      const isPassed =
+        largest <= this.memory.passed || largest < ((await context.counters.read(ticket, this.name))?.next ?? 0n);
+      if (!isPassed) await this.advance(ticket, largest + 1n);
+    } catch (error) {
+      if (!hasCode(error, 'UNAUTHORIZED')) throw error;
+      tellUnread(context, this.name, column, error);
+    }
+    return largest + 1n;
   }
 
   noteRepair(evidence: string): void {

@@ -7,6 +7,9 @@ import { lastIdOf, type SequenceSettings } from './options.js';
 /** A sequence's method for plugins. A registered symbol, since the plugin may come from another copy of the library. */
 export const BIND_COLUMN: unique symbol = Symbol.for('idframe.bindColumn');
 
+/** The same for a column that turns up only at an insert, such as a tenant's: resolves once no ID to come is in it. */
+export const CLEAR_COLUMN: unique symbol = Symbol.for('idframe.clearColumn');
+
 /** An application's column that a plugin fills from a sequence. */
 export interface BoundColumn {
   /** Schema, if one is known, table and column, as the database spells them. */
@@ -48,11 +51,16 @@ function readBound(
   return column.largest(range, () => readThroughStore(context, source, range, attempt));
 }
 
-/** Where a missing row should start: above the keys that its bound columns hold within its range. */
-export async function firstFreeId(context: Context, row: KeyedRow, attempt: Attempt): Promise<bigint | undefined> {
+/** The largest key that these columns hold within the row's range. One that may not be read is passed over, and reported. */
+export async function largestKeyIn(
+  context: Context,
+  row: KeyedRow,
+  columns: readonly BoundColumn[],
+  attempt: Attempt,
+): Promise<bigint | undefined> {
   const range = { first: row.settings.start ?? 1n, last: lastIdOf(row.settings) };
   let largest: bigint | undefined;
-  for (const column of row.columns ?? []) {
+  for (const column of columns) {
     try {
       const found = await readBound(context, column, range, attempt);
       if (found !== undefined && found <= range.last) largest = greater(found, largest);
@@ -62,10 +70,16 @@ export async function firstFreeId(context: Context, row: KeyedRow, attempt: Atte
     }
   }
   if (largest === range.last) throw exhausted(row.name, range.last);
-  return largest === undefined ? row.settings.start : greater(range.first, largest + 1n);
+  return largest;
 }
 
-function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): void {
+/** Where a missing row should start: above the keys that its bound columns hold within its range. */
+export async function firstFreeId(context: Context, row: KeyedRow, attempt: Attempt): Promise<bigint | undefined> {
+  const largest = await largestKeyIn(context, row, row.columns ?? [], attempt);
+  return largest === undefined ? row.settings.start : greater(row.settings.start ?? 1n, largest + 1n);
+}
+
+export function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): void {
   const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}. ${messageOf(cause)} If that table has rows, run "idframe sync".`;
   tellListener(context, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
 }

@@ -10,6 +10,7 @@ import { Demand } from './demand.js';
 import { FrameBuffer, lengthOf } from './frame-buffer.js';
 import type { Memory } from './guard.js';
 import { GuardedRow } from './guarded-row.js';
+import type { BoundColumn } from './key-floor.js';
 import type { SequenceSettings } from './options.js';
 import type { SequenceStats } from './sequence.js';
 import { Tally } from './tally.js';
@@ -100,6 +101,13 @@ export class Supply implements WaitersOwner {
     });
   }
 
+  clear(column: BoundColumn): Promise<void> {
+    return this.#direct('read the keys for', async (ticket) => {
+      const firstFree = await this.row.clear(ticket, column);
+      if (firstFree !== undefined) this.buffer.dropBelow(firstFree);
+    });
+  }
+
   reset(): void {
     this.row.forget();
     this.buffer.clear();
@@ -108,9 +116,10 @@ export class Supply implements WaitersOwner {
   }
 
   /** For good: drops the buffer and the refill, and fails whoever waits. */
-  end(error: IdframeError): void {
+  end(): void {
     this.#isForgotten = !this.#context.attempts.closed;
-    this.#dropAll(error);
+    if (this.#waiters) this.#dropAll(closed());
+    this.buffer.clear();
     this.#stopRefill();
   }
 
@@ -171,7 +180,7 @@ export class Supply implements WaitersOwner {
   }
 
   #recover(error: IdframeError): void {
-    if (this.#context.attempts.closed) this.end(closed());
+    if (this.#context.attempts.closed) this.end();
     else if (error instanceof Overslept) this.#refillIfWanted();
     else {
       this.#noteFailure(error);

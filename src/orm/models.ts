@@ -59,7 +59,7 @@ export class ModelBindings<Model> {
       if (reached.has(target)) continue;
       const name = typeof target === 'function' ? target.name : target;
       throw invalid(
-        `${show(name)} is neither a model of this connection nor a base class of one. Register the models first.`,
+        `${show(name)} is neither a model of this connection nor a base class of one. Register the models first; for a scope or a schema, give the model that it was made from.`,
       );
     }
   }

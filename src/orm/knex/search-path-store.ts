@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { hasCode, IdframeError, messageOf } from '../../errors.js';
+import { hasCode, IdframeError, invalid, messageOf } from '../../errors.js';
 import type {
   Attempt,
   BatchAnswer,
@@ -119,8 +119,14 @@ export class SearchPathStore implements FrameStore {
     return this.#stores.usual.locate(attempt);
   }
 
-  /** Other tables, such as those of number series, stay in the first schema. */
+  /** A series has no table of the application's to stand beside, and each search path would lead to counters of its own. */
   get place(): SqlStore['place'] {
+    const { first = 'public' } = this.#stores;
+    if (first !== 'public') {
+      throw invalid(
+        "A series cannot follow Knex's searchPath, since instances with different paths would issue the same numbers. Open it on createAllocator({ url, table: 'SCHEMA.idframe_sequences' }), with the schema that is to hold its counters.",
+      );
+    }
     return this.#stores.usual.place;
   }
 

@@ -30,7 +30,7 @@ export class KyselyKeys implements Hooks {
     if (places.size === 0) return query;
     const parameters = [...query.parameters];
     for (const [{ spec, place }, indexes] of places) {
-      this.#reader.bind(spec.source, place);
+      await this.#reader.admit(spec.source, place, held);
       const ids = await this.#reader.lending(held, () => takeKeys(spec.source, indexes.length));
       indexes.forEach((index, order) => {
         parameters[index] = ids[order];

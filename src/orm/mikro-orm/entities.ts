@@ -66,9 +66,10 @@ export class BoundEntities {
     return { ...place, schema: schema === '*' ? fallback : (schema ?? fallback) };
   }
 
-  fill(slots: readonly Slot[], specs: Iterable<PropertySpec>, options: Options): Promise<void> {
-    for (const spec of specs) this.#reader.bind(spec.source, this.placeOf(spec, options));
-    return this.#reader.fill(slots, options.ctx ? runnerOf(this.orm, options.ctx) : undefined);
+  async fill(slots: readonly Slot[], specs: Iterable<PropertySpec>, options: Options): Promise<void> {
+    const held = options.ctx ? runnerOf(this.orm, options.ctx) : undefined;
+    for (const spec of specs) await this.#reader.admit(spec.source, this.placeOf(spec, options), held);
+    return this.#reader.fill(slots, held);
   }
 
   #checked({ className, properties, root }: EntityMetadata, { source, key }: KeySpec): PropertySpec {

@@ -54,10 +54,14 @@ export class BoundModels {
     return (text) => this.sequelize.query(text, options as object) as Promise<object[]>;
   }
 
-  fill(slots: readonly Slot[], options: Options): Promise<void> {
+  async fill(slots: readonly Slot[], options: Options): Promise<void> {
     const transaction = transactionOf(this.sequelize, options);
     const isOwnWay = transaction || options.searchPath;
-    return this.#reader.fill(slots, isOwnWay ? this.runner({ ...options, transaction }) : undefined);
+    const held = isOwnWay ? this.runner({ ...options, transaction }) : undefined;
+    // All slots are of one model, which Model.schema() may have made just now.
+    const spec = slots[0]?.spec as FieldSpec | undefined;
+    if (spec) await this.#reader.admit(spec.source, spec.place, held);
+    return this.#reader.fill(slots, held);
   }
 
   #checkAll(): void {
@@ -77,7 +81,7 @@ export class BoundModels {
     }
     const reading = readingOf(sqlType, readsBigintAsString(this.sequelize) ? 'string' : 'wide');
     const place = { ...this.#tableOf(model), column: attribute.field ?? key };
-    this.#reader.bind(source, place);
+    if (this.sequelize.models[model.name] === model) this.#reader.bind(source, place);
     return {
       source,
       key,

@@ -1,4 +1,4 @@
-import { BIND_COLUMN, type BoundColumn } from '../../allocator/key-floor.js';
+import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN } from '../../allocator/key-floor.js';
 import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
 import { fillSlots, type IdSource, type Slot } from '../keys.js';
@@ -28,6 +28,7 @@ interface Loan {
 interface Bindable {
   name: string;
   [BIND_COLUMN](column: BoundColumn): void;
+  [CLEAR_COLUMN](column: BoundColumn): Promise<void>;
 }
 
 /** Whether a source is one of idframe's sequences, and not a generator of the application's own. */
@@ -41,7 +42,8 @@ export function isSequence(source: IdSource): source is IdSource & Bindable {
  */
 export class TableReader {
   readonly access: Access;
-  readonly #bound = new WeakMap<IdSource, Set<string>>();
+  /** The columns that each source knows. One that is being looked at has the promise of that. */
+  readonly #bound = new WeakMap<IdSource, Map<string, Promise<void> | undefined>>();
   readonly #loans = new Set<Loan>();
   readonly #borrowers = new Set<(loan: Loan) => void>();
 
@@ -49,13 +51,31 @@ export class TableReader {
     this.access = access;
   }
 
+  /** At start-up. */
   bind(source: IdSource, place: ColumnPlace): void {
     if (!isSequence(source)) return;
-    const path = [place.schema ?? [], place.table, place.column].flat();
-    const known = this.#bound.get(source) ?? new Set();
-    if (known.has(path.join('\0'))) return;
-    this.#bound.set(source, known.add(path.join('\0')));
-    source[BIND_COLUMN]({ path, largest: (range, throughStore) => this.#largest(place, range, throughStore) });
+    const [known, column] = [this.#knownTo(source), this.#columnAt(place)];
+    if (known.has(column.path.join('\0'))) return;
+    known.set(column.path.join('\0'), undefined);
+    source[BIND_COLUMN](column);
+  }
+
+  /** Before an insert whose schema is chosen only now. The sequence may have started without regard to that table. */
+  admit(source: IdSource, place: ColumnPlace, held: RunSql | undefined): Promise<void> | undefined {
+    if (!isSequence(source)) return undefined;
+    const [known, column] = [this.#knownTo(source), this.#columnAt(place)];
+    const key = column.path.join('\0');
+    if (known.has(key)) {
+      const clearing = known.get(key);
+      return clearing && this.lending(held, () => clearing);
+    }
+    const clearing = this.lending(held, () => source[CLEAR_COLUMN](column));
+    known.set(key, clearing);
+    clearing.then(
+      () => known.set(key, undefined),
+      () => known.delete(key),
+    );
+    return clearing;
   }
 
   /** `held` runs SQL on the connection that the caller holds, if it holds one. */
@@ -74,6 +94,17 @@ export class TableReader {
 
   async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
     if (slots.length > 0) await this.lending(held, () => fillSlots(slots));
+  }
+
+  #knownTo(source: IdSource): Map<string, Promise<void> | undefined> {
+    const known = this.#bound.get(source) ?? new Map();
+    this.#bound.set(source, known);
+    return known;
+  }
+
+  #columnAt(place: ColumnPlace): BoundColumn {
+    const path = [place.schema ?? [], place.table, place.column].flat();
+    return { path, largest: (range, throughStore) => this.#largest(place, range, throughStore) };
   }
 
   #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest): Largest {

@@ -1,6 +1,7 @@
 import type { Allocator } from '../../allocator/allocator.js';
 import { IdframeError, show } from '../../errors.js';
-import { raw } from '../../stores/sql/fragment.js';
+import { raw, sql } from '../../stores/sql/fragment.js';
+import { qualify } from '../../stores/sql/names.js';
 import type { SeriesDatabase } from '../home.js';
 import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
 import type { Stored } from '../stored.js';
@@ -21,16 +22,22 @@ export class Gapless {
   readonly #sql: SeriesDatabase;
   readonly #ids: Allocator;
   readonly #statements: Statements;
-  readonly #table: string;
+  #table: string;
+  #definitions: string;
+  /** Whether those names mean the same tables on every connection. */
+  #isPinned: boolean;
   /** On MySQL, the rows that are known to be there, or are being made. */
   readonly #made = new Map<string, Promise<unknown>>();
   #confirmed: { stored: Stored; at: number } | undefined;
 
-  constructor(sql: SeriesDatabase, counters: Allocator) {
-    this.#sql = sql;
+  constructor(place: SeriesDatabase, counters: Allocator) {
+    const { database, tables } = place;
+    this.#sql = place;
     this.#ids = counters;
-    this.#statements = STATEMENTS[sql.database.dialect.name];
-    this.#table = sql.tables.counters.quoted;
+    this.#statements = STATEMENTS[database.dialect.name];
+    this.#table = tables.counters.quoted;
+    this.#definitions = tables.definitions.quoted;
+    this.#isPinned = database.dialect.name !== 'postgres' || tables.counters.schema !== undefined;
   }
 
   /** Throws if the table of counters is gone. To make it again would start every period anew. */
@@ -40,6 +47,21 @@ export class Gapless {
     await attempts.run('read the counters of series', (attempt) =>
       database.reading(attempt, (select) => select(query)),
     );
+    await this.#pin();
+  }
+
+  /** A caller's search path could lead to other tables of the same name, so its statements name our own connection's. */
+  async #pin(): Promise<void> {
+    if (this.#isPinned) return;
+    const { database, attempts, tables } = this.#sql;
+    const query = sql`SELECT nspname FROM pg_namespace WHERE oid = (SELECT relnamespace FROM pg_class WHERE oid = to_regclass(${tables.counters.quoted}))`;
+    const [[schema] = []] = await attempts.run('find the counters of series', (attempt) =>
+      database.reading(attempt, (select) => select(query)),
+    );
+    if (!schema) return;
+    this.#table = qualify(database.dialect, schema, tables.counters.name).quoted;
+    this.#definitions = qualify(database.dialect, schema, tables.definitions.name).quoted;
+    this.#isPinned = true;
   }
 
   /** Calls on one transaction take turns, since a draw may be several statements. */
@@ -72,10 +94,11 @@ export class Gapless {
     counter: string,
     count: number,
   ): Promise<{ first?: number; next?: number }> {
+    if (!this.#isPinned) await this.#pin();
     const { literal, advance, insert, seesCommits } = this.#statements;
     const { definition, last } = stored.format;
     const name = literal(counter);
-    const ownDefinition = `SELECT 1 FROM ${this.#sql.tables.definitions.quoted} d WHERE d.name = ${literal(stored.name)}`;
+    const ownDefinition = `SELECT 1 FROM ${this.#definitions} d WHERE d.name = ${literal(stored.name)}`;
     // Looking for a newer definition is a subquery to plan, so a busy series does not do it each time.
     const at = performance.now();
     const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
@@ -101,6 +124,7 @@ export class Gapless {
   }
 
   async read(tx: Transaction, counter: string, lock = ''): Promise<number | undefined> {
+    if (!this.#isPinned) await this.#pin();
     const column = this.#sql.database.dialect.asText('next_value');
     const where = `name = ${this.#statements.literal(counter)}`;
     const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#table} WHERE ${where}${lock}`);

@@ -4,9 +4,12 @@ import { LOCK_WAIT_SECONDS } from '../sql/driver.js';
 import { doubleQuote } from '../sql/names.js';
 import { REFUSALS, ROLES_NOTE } from '../sql/script-text.js';
 
-/** Makes this transaction's commit wait for the disk and for synchronous standbys. Only remote_apply is stronger. */
-export const DURABLE_COMMIT =
-  "set_config('synchronous_commit', CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, true)";
+/** Makes commits wait for the disk and for synchronous standbys. Only remote_apply is stronger. */
+export function durableCommit(scope: 'transaction' | 'session'): string {
+  return `set_config('synchronous_commit', CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, ${scope === 'transaction'})`;
+}
+
+export const DURABLE_COMMIT = durableCommit('transaction');
 
 export function createTable(table: string): string {
   return `CREATE TABLE IF NOT EXISTS ${table} (

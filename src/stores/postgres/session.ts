@@ -6,10 +6,11 @@ import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
-import { type Answer, type PreparedCall, send, sendScript } from './exchange.js';
+import { type Answer, send } from './exchange.js';
+import type { PreparedCall } from './prepared-query.js';
 import { HAS_GENERIC_PLANS, IDLE_WARNING, withoutCollation } from './providers.js';
 import type { ReplicaWait } from './replicas.js';
-import { DURABLE_COMMIT } from './scripts.js';
+import { DURABLE_COMMIT, durableCommit } from './scripts.js';
 import { PreparedUpdates, updateStatement } from './updates.js';
 
 type Request = string | PreparedCall;
@@ -51,7 +52,7 @@ export class PostgresSession implements Session {
     const text = `${lockTimeout(attempt)} SET LOCAL row_security = off; ${this.#inline(query)}`;
     if (this.#isSetUp) return (await this.#send(text)).rows;
     // The set-up travels with the first read, which is the safety check if anything is to be written.
-    const answers = await sendScript(this.#client, `${setUp(this.#client)}; ${text}`);
+    const answers = await send(this.#client, `${setUp(this.#client)}; ${text}`);
     this.#isSetUp = true;
     if (answers[0]?.rowCount) {
       this.#prepared = new PreparedUpdates();
@@ -130,7 +131,7 @@ export class PostgresSession implements Session {
     const deadline = replicas ? performance.now() + longestWaitMs(attempt) : 0;
     this.#warning = undefined;
     this.#expectPooler(attempt);
-    const answer = await this.#send(request);
+    const answer = (await send(this.#client, request)).at(-1) as Answer;
     // A cancelled wait for a synchronous standby is only a warning, and that commit can be lost.
     if (this.#warning !== undefined) {
       throw new IdframeError(
@@ -142,8 +143,8 @@ export class PostgresSession implements Session {
     return answer;
   }
 
-  #send(request: Request): Promise<Answer> {
-    return send(this.#client, request);
+  async #send(text: string): Promise<Answer> {
+    return (await send(this.#client, text)).at(-1) as Answer;
   }
 }
 
@@ -154,7 +155,7 @@ export class PostgresSession implements Session {
 function setUp(client: Client): string {
   const { processID = 0 } = client as { processID?: number };
   return `SELECT set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', false),
-    set_config('default_transaction_isolation', 'read committed', false),
+    set_config('default_transaction_isolation', 'read committed', false), ${durableCommit('session')},
     CASE WHEN ${HAS_GENERIC_PLANS} THEN set_config('plan_cache_mode', 'force_generic_plan', false) END
     WHERE pg_backend_pid() = ${Number(processID)}`;
 }

@@ -1,0 +1,87 @@
+import { EntitySchema, MikroORM } from '@mikro-orm/postgresql';
+import createKnex from 'knex';
+import { Kysely, PostgresDialect } from 'kysely';
+import pg from 'pg';
+import { DataTypes, Sequelize } from 'sequelize';
+import { expect, it, onTestFinished } from 'vitest';
+import { allocatorFromKnex } from '../../src/orm/knex.js';
+import { withIds } from '../../src/orm/kysely.js';
+import { useIds as useMikroIds } from '../../src/orm/mikro-orm.js';
+import { useIds as useSequelizeIds } from '../../src/orm/sequelize.js';
+import { onEach, uniqueName } from '../support/databases.js';
+
+/** Each gives a function that inserts a part for a tenant, and resolves to its key. */
+const PLUGINS = {
+  async Kysely(url, parts) {
+    const db = new Kysely({
+      dialect: withIds(new PostgresDialect({ pool: new pg.Pool({ connectionString: url, max: 1 }) }), { parts }),
+    });
+    onTestFinished(() => db.destroy());
+    return async (schema) =>
+      (await db.withSchema(schema).insertInto('parts').values({ sku: 'new' }).returning('id').executeTakeFirst()).id;
+  },
+  async Sequelize(url, parts) {
+    const db = new Sequelize(url, { logging: false, define: { timestamps: false }, pool: { max: 1 } });
+    onTestFinished(() => db.close());
+    const Part = db.define('part', { id: { type: DataTypes.INTEGER, primaryKey: true }, sku: DataTypes.TEXT });
+    useSequelizeIds(db, [[Part, parts]]);
+    return (schema) =>
+      db.transaction(async (transaction) => (await Part.schema(schema).create({ sku: 'new' }, { transaction })).id);
+  },
+  async MikroORM(url, parts) {
+    const properties = { id: { type: 'integer', primary: true, autoincrement: false }, sku: { type: 'text' } };
+    const Part = new EntitySchema({ name: 'Part', tableName: 'parts', schema: '*', properties });
+    const orm = await MikroORM.init({ clientUrl: url, entities: [Part] });
+    onTestFinished(() => orm.close());
+    useMikroIds(orm, [[Part, parts]]);
+    return async (schema) => {
+      const em = orm.em.fork({ schema });
+      const part = em.create(Part, { sku: 'new' });
+      await em.flush();
+      return part.id;
+    };
+  },
+};
+
+onEach(['postgres'], 'a schema for each tenant', (sandbox) => {
+  async function tenantWith(db, largest) {
+    const schema = uniqueName('tenant');
+    await db.sql(`CREATE SCHEMA ${schema}; CREATE TABLE ${schema}.parts (id integer PRIMARY KEY, sku text);
+      INSERT INTO ${schema}.parts SELECT generate_series(1, ${largest}), 'old'`);
+    onTestFinished(() => db.sql(`DROP SCHEMA ${schema} CASCADE`));
+    return schema;
+  }
+
+  it.each(Object.keys(PLUGINS))("%s moves above each tenant's keys, within the buffer and past it", async (name) => {
+    const db = await sandbox();
+    const tenants = [await tenantWith(db, 2), await tenantWith(db, 10), await tenantWith(db, 500)];
+    const insert = await PLUGINS[name](db.url, db.open().sequence('parts'));
+    const keys = [];
+    for (const schema of [...tenants, tenants[0]]) keys.push(await insert(schema));
+    expect(keys).toEqual([3, 11, 501, 502]);
+  });
+
+  it("a gapless draw counts in the allocator's tables, whatever the search path of its transaction", async () => {
+    const db = await sandbox();
+    const schema = await tenantWith(db, 1);
+    const options = { format: '{n}', gapless: true };
+    await db
+      .open({ table: `${schema}.${db.table}` })
+      .series('invoice', options)
+      .ready();
+    const invoices = db.open().series('invoice', options);
+    onTestFinished(() => db.sql(`DROP TABLE public.${db.table}_series, public.${db.table}_series_counters`));
+    await invoices.continueAfter('500');
+    const draw = async (tx) => {
+      await tx.raw(`SET LOCAL search_path = ${schema}`);
+      return invoices.next({ tx });
+    };
+    expect(await db.knex.transaction(draw)).toBe('501');
+  });
+
+  it('a series is refused where a search path would choose its counters', async () => {
+    const knex = createKnex({ client: 'pg', connection: (await sandbox()).url, searchPath: ['web', 'public'] });
+    await using ids = allocatorFromKnex(knex);
+    expect(() => ids.series('invoice', { format: '{n}' })).toThrow(/createAllocator\(\{ url, table/);
+  });
+});
