@@ -1,4 +1,5 @@
 import { closed, IdframeError } from '../errors.js';
+import { MAX_BATCH_SIZE } from '../limits.js';
 import type { Attempt } from '../stores/frame-store.js';
 import type { Ranked } from './heap.js';
 import type { Ticket, Whereabouts } from './ticket.js';
@@ -31,6 +32,8 @@ export class Job implements Ranked, Whereabouts {
   readonly promise: Promise<unknown>;
   /** How often a batch has found its row locked. */
   skips = 0;
+  /** The size of the largest batch that it may lead. */
+  largestBatch = MAX_BATCH_SIZE;
   /** The queue or the flight that holds it. */
   holder: { remove(job: Job): void } | undefined;
   #resolve!: (result: unknown) => void;

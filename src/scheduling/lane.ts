@@ -12,6 +12,8 @@ const USUAL_SILENCE = 'Check that it is running and reachable, and not held up b
 const PAUSES_FOR_LOCK_MS = [2, 8, 32, 64];
 /** More would open more connections, and be no faster. */
 const BATCHES_AT_ONCE = 4;
+/** One member may have spoilt a batch of which nothing came. In batches of this size it spoils few. */
+const SMALL_BATCH = 32;
 
 export interface LaneOptions {
   clock: Clock;
@@ -173,10 +175,12 @@ export class Lane implements Dispatcher {
 
   #share(jobs: readonly Job[], shares: readonly Share<unknown>[]): void {
     const skipped: Job[] = [];
+    const splits = jobs.length > SMALL_BATCH && shares.every((share) => share === undefined);
     jobs.forEach((job, index) => {
       const share = shares[index];
       if (job.settled) return;
-      if (share === undefined) this.#queues.add(job, this.#queues.alone);
+      if (splits) this.#queues.add(Object.assign(job, { largestBatch: SMALL_BATCH }));
+      else if (share === undefined) this.#queues.add(job, this.#queues.alone);
       else if (share instanceof IdframeError) job.reject(this.#blame(share));
       else if (share !== 'locked') job.resolve(share);
       else if (job.skips++ < PAUSES_FOR_LOCK_MS.length) skipped.push(Object.assign(job, { holder: undefined }));

@@ -72,7 +72,7 @@ export class Queues {
   ): Job[] {
     const jobs = [first];
     const names = new Set([nameOf(first.request)]);
-    while (queue.size > 0 && jobs.length < MAX_BATCH_SIZE) {
+    while (queue.size > 0 && jobs.length < first.largestBatch) {
       const job = queue.shift() as Job;
       if (isTooLate(job)) continue;
       if (names.add(nameOf(job.request)).size > jobs.length) jobs.push(job);

@@ -63,6 +63,7 @@ export class Sequences {
         const others = (this.#users.get(name) ?? 1) - 1;
         if (others > 0) this.#users.set(name, others);
         else this.#users.delete(name);
+        this.#dropIdleOverLimit();
       }
     });
   }
@@ -123,23 +124,19 @@ export class Sequences {
   }
 
   #open(name: string): Sequence<bigint> {
-    if (this.inUse.size >= this.#options.maxSequences) this.#dropOldestIdle();
     const sequence = this.ids.sequence(name, { type: 'bigint' });
     this.inUse.set(name, sequence);
     this.#latest = name;
     return sequence;
   }
 
-  #dropOldestIdle(): void {
+  /** One on which requests wait stays until they are answered; `maxWaiting` bounds those. */
+  #dropIdleOverLimit(): void {
     for (const name of this.inUse.keys()) {
+      if (this.inUse.size <= this.#options.maxSequences) return;
       if (this.#users.has(name) || !this.ids.forget(name)) continue;
       this.inUse.delete(name);
       this.dropped++;
-      return;
     }
-    throw new IdframeError(
-      'OVERLOADED',
-      `Requests wait on all ${this.#options.maxSequences} sequences that this replica may hold. Try again, or raise --max-sequences.`,
-    );
   }
 }

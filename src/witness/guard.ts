@@ -63,13 +63,13 @@ export class WitnessGuard implements Guard {
 
   async advance(ticket: Ticket, row: Ward, memory: Memory, to: bigint): Promise<void> {
     const before = await this.#main.read(ticket, row.name);
-    const floor = greater(memory.passed + 1n, memory.mark);
-    // A target that the counter has passed may lie inside another's frame, where a mark would look like a repeat.
-    const isNews = !before || before.next <= to;
     await this.#main.advance(ticket, row.name, to);
-    if (!isNews || to < floor) return;
-    const previous = await this.#marks.claim(ticket, markName(row.name, this.#space), before?.next ?? to, to, false);
-    memory.mark = greater(to, previous);
+    const name = markName(row.name, this.#space);
+    const mark = await this.#marks.read(ticket, name);
+    if (mark > 0n && mark >= to) return;
+    // A target that the counter has passed may lie inside another's frame, where a mark would look like a repeat.
+    const end = greater(to, before?.next);
+    memory.mark = greater(end, await this.#marks.claim(ticket, name, mark, end, false));
   }
 
   async startOfMissing(

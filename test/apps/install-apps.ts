@@ -17,7 +17,7 @@ export default async function setup(project) {
     folders[name] = folder;
     cpSync(join(import.meta.dirname, name), folder, {
       recursive: true,
-      filter: (path) => !/\.(test|config)\.ts$/.test(path),
+      filter: (path) => !/\.(test|config)\.m?ts$/.test(path),
     });
     if (!existsSync(join(folder, 'node_modules'))) await npm(folder, 'ci', ...scripts);
     rmSync(join(folder, 'node_modules/idframe'), { recursive: true, force: true });

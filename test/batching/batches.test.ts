@@ -70,6 +70,21 @@ onEach(['postgres', 'pgbouncer', 'mysql'], 'batches', (sandbox) => {
     expect(served).toEqual([...Array(500 - held.length).fill(51), ...held.map(() => 1051)]);
   });
 
+  it('make all rows but one that another transaction is inserting', async () => {
+    const db = await sandbox();
+    await db.open().create('first');
+    const holder = await db.knex.transaction();
+    await holder(db.table).insert({ name: 'tenant 150', next_value: 900 });
+    const { proxy, url } = await proxied(db.url);
+    const [ids, served] = [db.open({ url, timeoutMs: 60_000 }), []];
+    const calls = names(300).map(async (name) => served.push(await ids.sequence(name).next()));
+    await eventually(() => served.length === 299);
+    expect(proxy.roundTrips).toBeLessThan(299);
+    await holder.commit();
+    await Promise.all(calls);
+    expect(served).toEqual([...Array(299).fill(1), 900]);
+  });
+
   it('are discarded whole when their answer is lost', async () => {
     const db = await sandbox();
     const { proxy, url } = await proxied(db.url);
@@ -124,6 +139,22 @@ onEach(['postgres'], 'batches', (sandbox) => {
     store.reserve = (name, ...rest) => reserve(name, ...rest).finally(() => seen.add(name));
     await firstIds(allocator({ store }), names(40));
     expect(seen.size).toBe(40);
+  });
+
+  it('make no row while a restore has yet to add the key, and lower neither of two rows', async () => {
+    const db = await sandbox();
+    await db.sql(`CREATE TABLE ${db.table} (name text, next_value bigint, frame_size integer, max_value bigint)`);
+    const outcomes = async (timeoutMs) => {
+      const ids = db.open({ timeoutMs });
+      const results = await Promise.allSettled(names(4).map((name) => ids.sequence(name).next()));
+      return results.map(({ value, reason }) => value ?? /no key|has 2 rows/.exec(reason.message)?.[0]);
+    };
+    expect(await outcomes(3000)).toEqual(Array(4).fill('no key'));
+    const rows = [...names(4).map((name) => `('${name}', 700, 50)`), "('tenant 1', 1, 50), ('tenant 3', 1, 50)"];
+    await db.sql(`INSERT INTO ${db.table} VALUES ${rows}`);
+    expect(await outcomes(10_000)).toEqual(['has 2 rows', 700, 'has 2 rows', 700]);
+    expect(await db.knex(db.table).where('next_value', '>=', 700)).toHaveLength(4);
+    expect((await db.open().inspect()).filter(({ level }) => level === 'danger')).not.toEqual([]);
   });
 
   it('leave to itself a row that a constraint refuses', async () => {

@@ -27,7 +27,7 @@ async function front(url, isOld = false) {
 onEach(['postgres'], "the service's client", (sandbox) => {
   it('sends many sequences in a few requests, and is not held up by one that is locked', async () => {
     const db = await sandbox();
-    const { url, seen } = await front((await serve(db.flags)).url);
+    const { url, seen } = await front((await serve([...db.flags, '--max-sequences', '100'])).url);
     const all = names(1500);
     expect(await firstIds(allocator({ url, timeoutMs: 60_000 }), all)).toEqual(Array(1500).fill(1));
     expect(seen.length).toBeLessThan(100);

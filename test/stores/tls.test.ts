@@ -153,3 +153,15 @@ it("asks for a MySQL 8 server's RSA key only if allowed, and never sends it the 
   await outcome(`${url}?allowPublicKeyRetrieval=true`);
   expect(answers).toEqual(['02']);
 });
+
+suiteNeedingProgram('mysql', mariadbProgram && openssl, 'MariaDB at an IP address', () => {
+  it.each([
+    ['IP:127.0.0.1', /^connected$/],
+    ['DNS:localhost', /does not match/],
+  ])('has its certificate for %s checked against that address', async (name, expected) => {
+    const { cert, key } = selfSigned(name);
+    const server = await MariadbServer.create([`--ssl-cert=${cert}`, `--ssl-key=${key}`]);
+    onTestFinished(() => server.destroy());
+    expect(await outcome(`${server.url}?ssl-mode=VERIFY_IDENTITY&ssl-ca=${cert}`)).toMatch(expected);
+  });
+});

@@ -64,6 +64,14 @@ describe.each([
     expect(await running.next()).toBe(51);
   });
 
+  it('protects what was issued before it, from an advance that raises nothing', async () => {
+    const { store, open } = setUp();
+    await open({ witness: undefined }).take(30);
+    await open().advanceTo(5);
+    store.rows.clear();
+    expect(await open().next()).toBe(31);
+  });
+
   it('protects an advance at once', async () => {
     const { store, open } = setUp();
     await open().advanceTo(5000);

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Connection } from 'mysql2';
 import { IdframeError, messageOf } from '../../errors.js';
 
@@ -16,6 +17,13 @@ export function carryOnWithoutTls(connection: Greeted): void {
   Object.defineProperty(connection.config, 'ssl', {
     get: () => ((connection.serverCapabilityFlags || OFFERS_TLS) & OFFERS_TLS ? ssl : false),
   });
+}
+
+/** mysql2 tells Node's TLS no name for an IP address, and Node would then check the certificate for "localhost". */
+export function checkCertificateForAddress(connection: Connection): void {
+  const { host = '' } = connection.config;
+  const { stream } = connection as Connection & { stream?: object };
+  if (stream && isIP(host)) Object.assign(stream, { _host: host });
 }
 
 /** MariaDB, and MySQL for an account with REQUIRE SSL, refuse a login without TLS in the words for a wrong password. */

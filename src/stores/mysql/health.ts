@@ -3,6 +3,7 @@ import type { QualifiedName, Right, Select, Subject } from '../sql/dialect.js';
 import { durabilityFindings, judge, replicationFinding, SYNC_AFTER_FAILOVER } from '../sql/findings.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 
+const NO_DEFAULT_VALUE = 1364;
 const DENIED = [1142, 1143];
 
 export function backtick(identifier: string): string {
@@ -97,6 +98,8 @@ export async function hasRight(
     await select(raw(`EXPLAIN ${statements[right]}`));
     return true;
   } catch (error) {
+    // The rights are checked before the columns that the statement leaves out.
+    if ((error as { errno: number }).errno === NO_DEFAULT_VALUE) return true;
     if (DENIED.includes((error as { errno: number }).errno)) return false;
     throw error;
   }

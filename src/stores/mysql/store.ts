@@ -15,7 +15,7 @@ import { primaryOf } from '../sql/primary.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
 import type { Host, Origin } from '../url/target.js';
 import { mysql } from './dialect.js';
-import { carryOnWithoutTls, explainRefusal } from './handshake.js';
+import { carryOnWithoutTls, checkCertificateForAddress, explainRefusal } from './handshake.js';
 import { identify } from './health.js';
 import { MysqlSession } from './session.js';
 
@@ -48,6 +48,7 @@ export function mysqlStore(options: MysqlStoreOptions, origin: Origin = {}): Fra
     const given = await resolveOptions<ConnectionOptions>(options.connection);
     const connection = driver.createConnection(withOptions(given, { ...REQUIRED, ...(overrides as object) }));
     if (overrides.ssl) carryOnWithoutTls(connection);
+    checkCertificateForAddress(connection);
     const session = new MysqlSession(connection);
     const prepared = session.prepare().catch((error) => Promise.reject(explainRefusal(connection, label, error)));
     return opened(session, prepared, attempt);

@@ -15,7 +15,7 @@ export const batch: BatchSql = {
         SELECT a.place, a.name, t.next_value AS before, ${raw(target)} AS target FROM ${unnest(members)}
         LEFT JOIN LATERAL (SELECT * FROM ${raw(table)} WHERE name = a.name FOR UPDATE SKIP LOCKED) t ON true),
       moved AS (
-        UPDATE ${raw(table)} t SET next_value = h.target FROM held h WHERE t.name = h.name AND h.before IS NOT NULL
+        UPDATE ${raw(table)} t SET next_value = t.next_value + (h.target - h.before) FROM held h WHERE t.name = h.name AND h.before IS NOT NULL
         RETURNING h.place, h.before, t.next_value, t.frame_size, t.max_value)
       SELECT * FROM moved UNION ALL SELECT place, NULL, NULL, NULL, NULL FROM held h
         WHERE before IS NULL AND (SELECT 1 FROM ${raw(table)} WHERE name = h.name) IS NULL`,
@@ -23,7 +23,14 @@ export const batch: BatchSql = {
 
   readMoves(results, members) {
     const moves = new Array<Moved>(members.length).fill('locked');
-    for (const row of results.at(-1) ?? []) moves[Number(row[0]) - 1] = row[1] === null ? 'missing' : row.slice(1);
+    const seen = new Set<number>();
+    for (const row of results.at(-1) ?? []) {
+      const index = Number(row[0]) - 1;
+      // A name with two rows, in a table that has lost its key, is for the single path to refuse.
+      if (seen.has(index)) moves[index] = [];
+      else moves[index] = row[1] === null ? 'missing' : row.slice(1);
+      seen.add(index);
+    }
     return moves;
   },
 
@@ -32,7 +39,7 @@ export const batch: BatchSql = {
     sql`INSERT INTO ${raw(table)} (name, next_value, frame_size, max_value)
       SELECT name, x, y, NULLIF(z, -1) FROM ${unnest(members)}
       WHERE (SELECT 1 FROM ${raw(table)} t WHERE t.name = a.name) IS NULL ORDER BY place
-      ON CONFLICT DO NOTHING RETURNING name`,
+      ON CONFLICT (name) DO NOTHING RETURNING name`,
   ],
 
   readInserted: (results) => firstCells(results.at(-1)),

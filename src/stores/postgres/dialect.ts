@@ -8,7 +8,7 @@ import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
 import { createTable } from './scripts.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
-  busy: ['40001', '40P01', '55P03', '57014'],
+  busy: ['40001', '40P01', '55P03', '57014', '42P10'],
   duplicate: ['23505', '42P07', '42710'],
   overflow: ['22003'],
   'missing-table': ['42P01'],

@@ -71,7 +71,7 @@ export class PostgresSession implements Session {
   async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
     const into = raw(`INSERT INTO ${table} (${columns})`);
     const insert = keyIsUnique
-      ? sql`${into} VALUES (${values}) ON CONFLICT DO NOTHING`
+      ? sql`${into} VALUES (${values}) ON CONFLICT (name) DO NOTHING`
       : sql`SELECT pg_advisory_xact_lock(${table}::regclass::oid::bigint);
           ${into} SELECT ${values} WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
     return (await this.#write(this.#durably(insert, attempt), attempt)).rowCount === 1;

@@ -21,6 +21,35 @@ export const POOLER_SILENCE = `A pooler such as PgBouncer is between, and most l
 
 const CAUSES: Cause[] = [
   {
+    // pg_dump adds keys last, and a row made before that would be there twice.
+    faults: ['busy'],
+    text: /ON CONFLICT/,
+    what: 'has a table of counters with no key, as during a restore',
+    cure: 'If this lasts, add PRIMARY KEY (name) to it.',
+  },
+  {
+    faults: ['login'],
+    text: /must SET PASSWORD|must reset your password|password has expired/i,
+    cure: 'Set a new password for the account.',
+  },
+  { faults: ['login'], text: /valid client certificate/, cure: 'Give one with sslcert=FILE and sslkey=FILE.' },
+  {
+    faults: ['denied'],
+    text: /denied for schema/,
+    cure: 'Grant USAGE on that schema, and CREATE if idframe is to make its table.',
+  },
+  { faults: ['denied'], text: /denied for database/, cure: 'Grant CONNECT on that database.' },
+  {
+    faults: ['rejected'],
+    text: /unsupported startup parameter/,
+    cure: 'A pooler takes no "options" in the URL. Name a schema with ?schema=.',
+  },
+  {
+    faults: ['lost'],
+    text: /before secure TLS/,
+    cure: 'Check the host and port. sslnegotiation=direct needs PostgreSQL 17.',
+  },
+  {
     faults: ['login'],
     text: /pg_hba\.conf.*(no encryption|SSL off)/,
     what: 'admits no such connection without TLS',

@@ -24,7 +24,7 @@ const MEANINGS: Record<Fault, Meaning> = {
   'missing-database': {
     code: 'INVALID_ARGUMENT',
     what: 'has no such database or schema',
-    cure: 'Check the URL and the table name.',
+    cure: 'Check the URL and the table name, and that the account may use the schema.',
   },
   'read-only': { code: 'UNAVAILABLE', what: 'is read-only', cure: 'Point the URL at the primary.' },
   denied: {
@@ -35,7 +35,7 @@ const MEANINGS: Record<Fault, Meaning> = {
   login: {
     code: 'UNAUTHORIZED',
     what: 'refused the login',
-    cure: 'Check the user, the password and the database name.',
+    cure: 'Check the user, the password and the database name, and whether the account needs a client certificate.',
   },
   rejected: {
     code: 'INVALID_ARGUMENT',

@@ -16,8 +16,8 @@ export async function obstacles(
   attempt: Attempt,
 ): Promise<Finding[]> {
   try {
-    const rows = layout.own ? await table.list({ limit: 1 }, attempt) : await allRows(table, attempt);
-    const inRows = layout.own ? [] : [...countFindings(table, layout, rows), ...infancyFindings(layout, rows)];
+    const rows = await allRows(table, attempt);
+    const inRows = [...countFindings(table, layout, rows), ...infancyFindings(layout, rows)];
     return [...inRows, ...(await widthFindings(database, table, attempt))];
   } catch (error) {
     // A missing table and missing rights have findings of their own.

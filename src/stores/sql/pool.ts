@@ -45,7 +45,7 @@ export class Pool {
         release();
       });
       if (!holdsSlot) throw closed();
-      session = this.#takeIdle() ?? (await this.#connector.connect(attempt));
+      session = this.#takeIdle() ?? (await this.#connect(attempt));
       this.#busy.add(session);
       if (!holdsSlot || this.#closed) throw closed();
       const result = await work(session);
@@ -67,6 +67,15 @@ export class Pool {
     this.#dropIdle(Number.POSITIVE_INFINITY);
     await Promise.all(this.#closing);
     this.#connector.close?.();
+  }
+
+  async #connect(attempt: Attempt): Promise<Session> {
+    attempt.suspect?.(
+      `${this.#connector.label} has not let idframe in. Check that it is running and reachable, that the port is right, and any pooler between.`,
+    );
+    const session = await this.#connector.connect(attempt);
+    attempt.suspect?.(undefined);
+    return session;
   }
 
   #waitForSlot(attempt: Attempt): Promise<void> {

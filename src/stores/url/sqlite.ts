@@ -2,6 +2,9 @@ import { invalid, show } from '../../errors.js';
 import { decode } from './syntax.js';
 import type { Target } from './target.js';
 
+/** Prisma's, which cannot matter to us. */
+const POOL_OPTIONS = /\?(?:(?:connection_limit|socket_timeout|pool_timeout)=\d+(?:&|$))+$/;
+
 export function isSqliteFile(path: string): boolean {
   return /\.(db3?|sqlite3?)$/i.test(path);
 }
@@ -12,7 +15,7 @@ export function isBarePath(text: string): boolean {
 }
 
 export function sqliteTarget(rest: string, isEncoded: boolean): Target {
-  const path = rest.replace(/^\/\/(?:\/(?=[a-z]:|:memory:))?/i, '');
+  const path = rest.replace(/^\/\/(?:\/(?=[a-z]:|:memory:))?/i, '').replace(POOL_OPTIONS, '');
   const option = /\?(\w+)=/.exec(path)?.[1];
   if (option)
     throw invalid(`The SQLite option ${show(option)} is not supported. Give the path alone, as in sqlite:ids.db.`);
