@@ -75,16 +75,15 @@ export async function coldStart(): Promise<Results> {
       native: await enter('tenants', 'coldStart', { url, variant: 'nextval' }),
     };
     const { ours, native } = await alternate(contenders, { amount: 1, rounds: 101, warmUp: 30 });
-    const proxy = await TcpProxy.to(server.port);
     const trips = async (table: string): Promise<number> => {
-      proxy.roundTrips = 0;
+      const proxy = await TcpProxy.to(server.port);
       const ids = createAllocator({ url: proxy.through(url), table });
       await ids.sequence('first').next();
       const { roundTrips } = proxy;
-      return ids.close().then(() => roundTrips);
+      await Promise.all([ids.close(), proxy.close()]);
+      return roundTrips;
     };
     const [newTable, existing] = [await trips('fresh'), await trips('fresh')];
-    await proxy.close();
     const rows = [
       ['from', 'round trips', 'at most'],
       ['a row that exists', existing, 4],

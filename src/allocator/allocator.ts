@@ -27,6 +27,8 @@ export interface ListOptions {
   limit?: number;
 }
 
+const NO_SETTINGS = checkSequenceOptions({});
+
 /** Hands out the sequences of one store. Made by `createAllocator()`. */
 export class Allocator implements AsyncDisposable {
   readonly #context: Context;
@@ -54,7 +56,7 @@ export class Allocator implements AsyncDisposable {
     const name = this.#open.has(input) ? input : checkName(input);
     const open = this.#open.get(name);
     if (open && options === undefined) return open.handle;
-    const settings = checkSequenceOptions(options ?? {});
+    const settings = options === undefined ? NO_SETTINGS : checkSequenceOptions(options);
     if (open) {
       checkNoConflict(name, open.supply.row.settings, settings);
       return open.handle;

@@ -6,7 +6,7 @@ import { type Context, tellListener } from './context.js';
 import { checkFrame, type Memory, rewound, type Ward } from './guard.js';
 import { type BoundColumn, firstFreeId, largestKeyIn, syncTarget, tellUnread } from './key-floor.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
-import { traced } from './tracing.js';
+import { isTraced, traced } from './tracing.js';
 
 const LONGEST_STEP = BigInt(MAX_FRAME_SIZE - 1);
 
@@ -54,22 +54,11 @@ export class GuardedRow implements Ward {
   }
 
   /** One try, to be made in turn. Resolves to undefined if `forget()` made the frame stale. */
-  async reserve(ticket: Ticket, size: number, widenUpTo: number | undefined): Promise<Frame | undefined> {
-    const { memory } = this;
-    if (memory.refusal) throw memory.refusal;
+  reserve(ticket: Ticket, size: number, widenUpTo: number | undefined): Promise<Frame | undefined> {
     const request = { size: Math.min(size, MAX_FRAME_SIZE), max: lastIdOf(this.settings), widenUpTo };
-    const { guard } = this.#context;
-    try {
-      if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(ticket, memory);
-      const frame = await traced(this.name, request.size, () =>
-        this.#onRow(ticket, memory, undefined, () => guard.reserve(ticket, this, memory, request)),
-      );
-      return memory === this.memory ? this.#admit(checkFrame(frame), request) : undefined;
-    } catch (error) {
-      if (memory !== this.memory && !ticket.ended) return undefined;
-      if (hasCode(error, 'REWOUND')) memory.refusal = error;
-      throw error;
-    }
+    return isTraced()
+      ? traced(this.name, request.size, () => this.#reserve(ticket, request))
+      : this.#reserve(ticket, request);
   }
 
   /** One try, to be made in turn. On a refused sequence this is the repair, so it may make the row again. */
@@ -78,7 +67,12 @@ export class GuardedRow implements Ward {
     const target = memory.refusal ? greater(to, memory.passed + 1n) : to;
     const known = memory.refusal ? blankMemory() : memory;
     try {
-      await this.#onRow(ticket, known, target, () => this.#context.guard.advance(ticket, this, known, target));
+      const advance = (): Promise<void> =>
+        this.#context.guard.advance(ticket, this, known, target).catch(async (error: unknown) => {
+          await this.#makeIfMissing(ticket, known, target, error);
+          return advance();
+        });
+      await advance();
     } catch (error) {
       if (hasCode(error, 'REWOUND')) memory.refusal = error;
       throw error;
@@ -125,18 +119,32 @@ export class GuardedRow implements Ward {
     memory.synced = true;
   }
 
-  #onRow<T>(ticket: Ticket, memory: Memory, lowestStart: bigint | undefined, operation: () => Promise<T>): Promise<T> {
-    return operation().catch(async (error: unknown) => {
-      if (!hasCode(error, 'NOT_FOUND')) throw error;
-      await this.#make(ticket, memory, lowestStart, error);
-      return this.#onRow(ticket, memory, lowestStart, operation);
-    });
+  /** One function and one promise, since thousands of these may be under way at once. */
+  async #reserve(ticket: Ticket, request: FrameRequest): Promise<Frame | undefined> {
+    const { memory } = this;
+    if (memory.refusal) throw memory.refusal;
+    try {
+      if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(ticket, memory);
+      for (;;) {
+        try {
+          const frame = await this.#context.guard.reserve(ticket, this, memory, request);
+          return memory === this.memory ? this.#admit(checkFrame(frame), request) : undefined;
+        } catch (error) {
+          await this.#makeIfMissing(ticket, memory, undefined, error);
+        }
+      }
+    } catch (error) {
+      if (memory !== this.memory && !ticket.ended) return undefined;
+      if (hasCode(error, 'REWOUND')) memory.refusal = error;
+      throw error;
+    }
   }
 
   /** Born at its target: a row made lower and raised afterwards could be drawn on in between. */
-  async #make(ticket: Ticket, memory: Memory, target: bigint | undefined, notFound: IdframeError): Promise<void> {
+  async #makeIfMissing(ticket: Ticket, memory: Memory, target: bigint | undefined, error: unknown): Promise<void> {
+    if (!hasCode(error, 'NOT_FOUND')) throw error;
     const context = this.#context;
-    const floor = await context.guard.startOfMissing(ticket, this, memory, context.create, notFound);
+    const floor = await context.guard.startOfMissing(ticket, this, memory, context.create, error);
     const { frameSize, max } = this.settings;
     let start = this.columns
       ? await context.attempts.step(ticket, (attempt) => firstFreeId(context, this, attempt))

@@ -11,13 +11,17 @@ export interface ReservationTrace {
 
 const channel = tracingChannel<unknown, ReservationTrace>('idframe:reserve');
 
-export function traced(sequence: string, size: number, reserve: () => Promise<Frame>): Promise<Frame> {
+export function isTraced(): boolean {
   const { start, end, asyncStart, asyncEnd, error } = channel;
-  const isHeard =
+  return (
     start.hasSubscribers ||
     end.hasSubscribers ||
     asyncStart.hasSubscribers ||
     asyncEnd.hasSubscribers ||
-    error.hasSubscribers;
-  return isHeard ? (channel.tracePromise(reserve, { sequence, size }) as unknown as Promise<Frame>) : reserve();
+    error.hasSubscribers
+  );
+}
+
+export function traced<T>(sequence: string, size: number, reserve: () => Promise<T>): Promise<T> {
+  return channel.tracePromise(reserve, { sequence, size }) as unknown as Promise<T>;
 }
