@@ -159,6 +159,15 @@ it('refuses the main table as its own witness', async () => {
   expect(() => allocator({ url, witness: '' })).toThrow(/The witness: .* is empty/);
 });
 
+it('makes the SQLite files of both the counters and the witness, and tells a new file from itself', async () => {
+  const [main, marks, both] = ['main.db', 'marks.db', 'both.db'].map((name) => join(tempFolder(), name));
+  const ids = allocator({ url: `sqlite:${main}`, witness: `sqlite:${marks}` });
+  await ids.check();
+  expect([await ids.sequence('s').next(), Number(await ids.mark('s')) > 1]).toEqual([1, true]);
+  const same = allocator({ url: `sqlite:${both}`, witness: sqliteStore({ path: both, table: 'idframe_sequences' }) });
+  expect((await failureOf(same.sequence('s').next())).message).toContain('main table itself');
+});
+
 onEach(ALL, 'as a witness', (sandbox) => {
   it('makes its table, and vouches through a dropped table of the main store', async () => {
     const db = await sandbox();

@@ -195,8 +195,12 @@ export class SqlStore implements FrameStore {
     return [...findings, ...(await obstacles(this.#database, this.#table, this.#layout, attempt))];
   }
 
-  locate(attempt: Attempt): Promise<Location> {
-    return this.#database.reading(attempt, (select) => locate(this.#database.dialect, select, this.#table.name));
+  async locate(attempt: Attempt): Promise<Location> {
+    const { dialect, label } = this.#database.connector;
+    const { name } = this.#table;
+    const found = this.#database.reading(attempt, (select) => locate(dialect, select, name));
+    // A SQLite file that is yet to be made is known by its path.
+    return (await this.#unlessOwnTableIsMissing(found)) ?? { server: label, table: name.name };
   }
 
   close(): Promise<void> {

@@ -12,7 +12,9 @@ function classify(error: unknown): Fault {
   const code = String(codeOf(error));
   const message = messageOf(error);
   if (/^SQLITE_(BUSY|LOCKED|PROTOCOL)/.test(code)) return 'busy';
-  if (/^UNIQUE constraint failed/.test(message)) return 'duplicate';
+  // Knex puts the statement before the driver's message, and keeps its code.
+  if (/^SQLITE_CONSTRAINT_(PRIMARYKEY|UNIQUE)/.test(code) || /^UNIQUE constraint failed/.test(message))
+    return 'duplicate';
   if (/^SQLITE_(READONLY|PERM)/.test(code)) return 'denied';
   if (/^no such table/.test(message)) return 'missing-table';
   if (/^SQLITE_(CANTOPEN|NOTADB)/.test(code) || /directory does not exist|^unknown database/.test(message))

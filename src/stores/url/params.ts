@@ -83,7 +83,7 @@ export class Params {
   }
 
   /** Prisma's paths start from its own folder. */
-  takeFile(keys: string[]): Buffer | undefined {
+  takeFile(keys: string[]): Uint8Array | undefined {
     const path = this.take(keys);
     if (path === undefined) return undefined;
     try {

@@ -17,11 +17,15 @@ export interface TlsChoice {
  */
 export function takeTls(params: Params, asked: TlsMode | undefined, caKeys: string[]): TlsChoice {
   const accepts = params.takeChoice<TlsMode>('sslaccept', { strict: 'verify-full', acceptinvalidcerts: 'unverified' });
-  const text = (keys: string[]): string | undefined => params.takeFile(keys)?.toString();
+  const file = (keys: string[]): Buffer | undefined => {
+    const bytes = params.takeFile(keys);
+    return bytes && Buffer.from(bytes);
+  };
+  const text = (keys: string[]): string | undefined => file(keys)?.toString();
   const [ca, cert, key] = [text(caKeys), text(['sslcert']), text(['sslkey'])];
   const client = {
     ...(key && { cert, key }),
-    pfx: params.takeFile(['sslidentity']),
+    pfx: file(['sslidentity']),
     passphrase: params.take('sslpassword'),
   };
   const isSettled = asked === 'off' || asked?.startsWith('verify');
