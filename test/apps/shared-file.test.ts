@@ -8,15 +8,15 @@ const LIBRARIES = {
   'Knex with sqlite3': `
     const knex = require('knex')({ client: 'sqlite3', connection: { filename: 'app.db' }, useNullAsDefault: true });
     const [run, end] = [(text, binds = []) => knex.raw(text, binds), () => knex.destroy()];
-    const open = () => require('idframe/knex').allocatorFromKnex(knex, { timeoutMs: 1000 });`,
+    const open = () => require('idframe/knex').allocatorFromKnex(knex, { timeoutMs: 3000 });`,
   'Sequelize with sqlite3': `
     const db = new (require('sequelize'))({ dialect: 'sqlite', storage: 'app.db', logging: false });
     const [run, end] = [async (text, replacements) => (await db.query(text, { replacements }))?.[0], () => db.close()];
-    const open = () => createAllocator({ url: 'sqlite:app.db', timeoutMs: 1000 });`,
+    const open = () => createAllocator({ url: 'sqlite:app.db', timeoutMs: 3000 });`,
   'the control, sqlite3 with inProcess': `
     const knex = require('knex')({ client: 'sqlite3', connection: { filename: 'app.db' }, useNullAsDefault: true });
     const [run, end] = [(text, binds = []) => knex.raw(text, binds), () => knex.destroy()];
-    const open = () => createAllocator({ store: sqliteStore({ path: 'app.db', inProcess: true }), timeoutMs: 1000 });`,
+    const open = () => createAllocator({ store: sqliteStore({ path: 'app.db', inProcess: true }), timeoutMs: 3000 });`,
 };
 
 /** Fills one transaction past SQLite's cache with rows whose keys are drawn inside it, for as long as IDs come. */

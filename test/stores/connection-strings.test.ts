@@ -215,3 +215,9 @@ it.each([
 ])('%s quotes the table %s', (dialect, name, own, quoted) => {
   expect(tableNamed(DIALECTS[dialect], name, own).quoted).toBe(quoted);
 });
+
+it('gives mysql2 no key for RSA unless the URL has one, since older releases warn of it', () => {
+  const keysOf = (query: string) => Object.keys(parseTarget(`mysql://app:pw@db/shop${query}`).connection);
+  expect(keysOf('').filter((key) => /PublicKey/.test(key))).toEqual([]);
+  expect(keysOf('?allowPublicKeyRetrieval=true')).toContain('allowPublicKeyRetrieval');
+});

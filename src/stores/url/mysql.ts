@@ -37,14 +37,17 @@ export function mysqlTarget({ params, ...address }: Address): ServerTarget {
   const database = params.take(['database', 'initial catalog'], address.database);
   const socketPath = params.take(['socketPath', 'socket', 'localSocket', 'unix_socket']);
   const { ssl, optional } = tls(params);
+  const allowPublicKeyRetrieval = params.takeBoolean('allowPublicKeyRetrieval');
+  const serverPublicKey = params.takeFile(['serverRSAPublicKeyFile', 'server-public-key-path']);
   const connection = {
     ...hosts[0],
     socketPath,
     database,
     user: params.take(['user', 'uid', 'user id', 'username'], address.user),
     password: params.take(['password', 'pwd'], address.password),
-    allowPublicKeyRetrieval: params.takeBoolean('allowPublicKeyRetrieval'),
-    serverPublicKey: params.takeFile(['serverRSAPublicKeyFile', 'server-public-key-path']),
+    // An older mysql2 warns of these keys, even when they hold nothing.
+    ...(allowPublicKeyRetrieval !== undefined && { allowPublicKeyRetrieval }),
+    ...(serverPublicKey && { serverPublicKey }),
     ssl: optional ? undefined : ssl,
   };
   params.finish(HARMLESS, UNSUPPORTED);
