@@ -14,10 +14,9 @@ export class Workspace {
   #hasWitnessed = false;
 
   constructor(plan: Plan) {
-    const target = databaseOf(plan.url);
     const stem = `idframe_stress_${randomBytes(5).toString('hex')}`;
     this.tables = {
-      schema: target.dialect === 'sqlite' ? undefined : target.origin.schema,
+      schema: schemaOf(plan.url),
       rows: `${stem}_rows`,
       counters: `${stem}_seq`,
       marks: `${stem}_marks`,
@@ -49,9 +48,8 @@ export class Workspace {
         [tables.rows, tables.counters].map((table) => qualified(tables, table)),
       );
     if (!this.#hasWitnessed || witness === undefined) return;
-    const target = databaseOf(witness);
-    const schema = target.dialect === 'sqlite' ? undefined : target.origin.schema;
-    await drop(await openApplicationDb(target, 1), [qualified({ ...tables, schema }, tables.marks)]);
+    const marks = qualified({ ...tables, schema: schemaOf(witness) }, tables.marks);
+    await drop(await openApplicationDb(databaseOf(witness), 1), [marks]);
   }
 
   /** Before the clients start, so that a witness that cannot be used is reported once. */
@@ -86,6 +84,11 @@ export class Workspace {
       await ids.close();
     }
   }
+}
+
+function schemaOf(url: string): string | undefined {
+  const target = databaseOf(url);
+  return target.dialect === 'sqlite' ? undefined : target.origin.schema;
 }
 
 async function drop(db: Knex, names: string[]): Promise<void> {
