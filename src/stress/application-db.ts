@@ -14,6 +14,11 @@ export function databaseOf(url: string): SqlTarget {
   return parseTarget(url) as SqlTarget;
 }
 
+export function schemaOf(url: string): string | undefined {
+  const target = databaseOf(url);
+  return target.dialect === 'sqlite' ? undefined : target.origin.schema;
+}
+
 /** The application's side of a run, connected. */
 export async function openApplicationDb(target: SqlTarget, connections: number): Promise<Knex> {
   if (target.dialect === 'sqlite') {

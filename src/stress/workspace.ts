@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Knex } from 'knex';
 import { messageOf } from '../errors.js';
 import { createAllocator } from '../index.js';
-import { databaseOf, openApplicationDb } from './application-db.js';
+import { databaseOf, openApplicationDb, schemaOf } from './application-db.js';
 import { type Plan, qualified, SEQUENCE_NAME, type StrategyName, type Tables } from './plan.js';
 import { storeOfRun, witnessOfRun } from './strategies/idframe.js';
 
@@ -84,11 +84,6 @@ export class Workspace {
       await ids.close();
     }
   }
-}
-
-function schemaOf(url: string): string | undefined {
-  const target = databaseOf(url);
-  return target.dialect === 'sqlite' ? undefined : target.origin.schema;
 }
 
 async function drop(db: Knex, names: string[]): Promise<void> {

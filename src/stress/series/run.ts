@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { Knex } from 'knex';
 import { createAllocator } from '../../index.js';
-import { databaseOf, openApplicationDb } from '../application-db.js';
+import { databaseOf, openApplicationDb, schemaOf } from '../application-db.js';
 import {
   FORMAT,
   type Job,
@@ -50,7 +50,7 @@ export function judge(runs: SeriesRun[], inserts: number): Omit<SeriesOutcome, '
 
 async function runOnce(plan: SeriesPlan, way: Way, clients: number, signal: AbortSignal): Promise<SeriesRun> {
   const target = databaseOf(plan.url);
-  const schema = target.dialect === 'sqlite' ? undefined : target.origin.schema;
+  const schema = schemaOf(plan.url);
   const stem = `${schema ? `${schema}.` : ''}idframe_stress_${randomBytes(5).toString('hex')}`;
   const ids = createAllocator({ url: plan.url, table: stem, allowUnsafeDatabase: plan.allowUnsafeDatabase });
   const options = way === 'gapless' ? { gapless: true } : { frameSize: plan.frameSize };
