@@ -45,6 +45,18 @@ describe.each(Object.keys(RUNTIMES))('on %s', (name) => {
     });
   });
 
+  it('repeats no ID after a text with a line separator has passed to and from SQLite', async () => {
+    const source = `import { createAllocator } from 'idframe';
+      const ids = createAllocator({ url: 'sqlite:app.db' });
+      const names = ['INV-1\\u2028x', 'INV-2\\u2029x', 'plain'];
+      for (const [index, name] of names.entries()) await ids.create(name, { start: index * 1000 });
+      const { unreadable } = await ids.series('invoice', { format: 'INV-{n}' }).audit({ from: 'idframe_sequences.name' });
+      const firsts = [];
+      for (const name of [...names, ...names]) firsts.push((await ids.sequence(name).lease(40)).first);
+      console.log(unreadable.examples.join() === names.join(), firsts.join());`;
+    expect(await run(source)).toBe('true 0,1000,2000,40,1040,2040\n');
+  });
+
   it.runIf(builtIn)(`respects the lock of an application that uses ${builtIn}`, async () => {
     const source = `import * as library from '${builtIn}';
       import { createAllocator } from 'idframe';

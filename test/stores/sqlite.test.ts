@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync, existsSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
 import Database from 'better-sqlite3';
 import { expect, it, onTestFinished } from 'vitest';
 import { Attempts } from '../../src/allocator/attempts.js';
@@ -125,16 +126,47 @@ it('carries on when its helper process is killed, and leaves none behind', async
   await eventually(() => !/^[^Z]/.test(spawnSync('ps', ['-o', 'stat=', '-p', helper], { encoding: 'utf8' }).stdout));
 });
 
-it('refuses, with a cure that works, where it may start no process', async () => {
+it('works where it may start no process, until a second SQLite is loaded there; and then its cure works', async () => {
   const { path } = setUp();
+  const copy = `${path}.sqlite3.node`;
+  copyFileSync(join(ROOT, 'node_modules/better-sqlite3/build/Release/better_sqlite3.node'), copy);
   const source = `const { createAllocator, sqliteStore } = await import('./dist/index.js');
-    const first = (inProcess) => createAllocator({ store: sqliteStore({ path: process.argv[1], inProcess }) }).sequence('s').next();
-    console.log(await first(false).catch((error) => error.message), await first(true));`;
+    const open = (inProcess) => createAllocator({ store: sqliteStore({ path: process.argv[1], inProcess }) }).sequence('s');
+    const orders = open(false);
+    console.log((await orders.lease(1)).first);
+    process.dlopen({ exports: {} }, process.argv[2]);
+    console.log(await orders.lease(1).catch((error) => error.message));
+    console.log((await open(true).lease(1)).first);`;
   const permission = process.allowedNodeEnvironmentFlags.has('--permission')
     ? '--permission'
     : '--experimental-permission';
-  const flags = [permission, '--allow-fs-read=*', '--allow-fs-write=*', '--allow-addons', '--input-type=module'];
-  expect(await succeed(process.execPath, [...flags, '-e', source, path], { cwd: ROOT })).toMatch(
-    /inProcess: true.* 1\n$/,
-  );
+  // Without the right to read /proc, the libraries are listed in another way.
+  for (const [readable, first] of [
+    [['*'], 1],
+    [[`${ROOT}*`, `${dirname(path)}/*`], 3],
+  ]) {
+    const rights = [...readable.map((files) => `--allow-fs-read=${files}`), '--allow-fs-write=*', '--allow-addons'];
+    const output = await succeed(
+      process.execPath,
+      [permission, ...rights, '--input-type=module', '-e', source, path, copy],
+      { cwd: ROOT },
+    );
+    expect(output.trim().split('\n')).toEqual([
+      `${first}`,
+      expect.stringMatching(/several SQLite libraries.*inProcess: true/),
+      `${first + 1}`,
+    ]);
+  }
+});
+
+it('gives no request the reply to another, whose caller was stopped while it waited', async () => {
+  const { path } = setUp();
+  const host = await hostFor(false);
+  const handle = host.call({ open: path, mayCreate: true });
+  const cell = (text) => host.call({ handle, run: [[text, []]], inTransaction: false })[0][0][0];
+  const slow =
+    'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5000000) SELECT count(*) FROM n';
+  expect(() => runInNewContext('cell(slow)', { cell, slow }, { timeout: 20 })).toThrow(/timed out/);
+  expect(cell("SELECT 'mine'")).toBe('mine');
+  host.call({ close: handle });
 });

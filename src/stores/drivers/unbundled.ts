@@ -3,7 +3,11 @@ export function importUnbundled(name: string): Promise<{ default: unknown }> {
   return import(/* webpackIgnore: true */ /* @vite-ignore */ name);
 }
 
-/** Where packages are looked for from. A CommonJS bundle empties `import.meta`. */
+/**
+ * Where packages are looked for from. A CommonJS bundle empties `import.meta`, and has a `__filename` of its own.
+ * `node -e` and eval workers have a global one, which names no file.
+ */
 export function thisFile(): string {
-  return typeof __filename === 'string' ? __filename : import.meta.url;
+  const isOwn = typeof __filename === 'string' && __filename !== globalThis.__filename;
+  return isOwn ? __filename : (import.meta.url ?? __filename);
 }

@@ -4,6 +4,7 @@ import type { Reply, Request } from './engine.js';
 import { HELPER_SOURCE, RELAY_SOURCE, type RelayData } from './helper-programs.js';
 
 const LONGEST_ANSWER_MS = 30_000;
+const LONGEST_EXIT_MS = 1000;
 const GONE: Reply = { error: { code: 'HELPER_GONE', message: "idframe's helper process ended, or did not answer" } };
 
 function launchOptions(): Pick<RelayData, 'command' | 'args' | 'env'> {
@@ -36,6 +37,7 @@ export class Helper {
   readonly #port: MessagePort;
   readonly #relay: Worker;
   #alive = true;
+  #asked = 0;
 
   constructor() {
     const { port1, port2 } = new this.#threads.MessageChannel();
@@ -55,44 +57,54 @@ export class Helper {
     return this.#alive;
   }
 
-  /** Resolves to the helper's first words: its process ID, or why it cannot work. */
+  /** Resolves to the helper's first words: its process ID, or why it cannot work. Sets no timer, which may be a fake. */
   async started(): Promise<Reply> {
-    let failure: Error | undefined;
-    this.#relay.on('error', (error) => {
-      failure = error;
+    const failure = await new Promise<Error | undefined>((resolve) => {
+      this.#relay.once('message', () => resolve(undefined)).on('error', resolve);
+      this.#relay.on('exit', () => {
+        this.#alive = false;
+        resolve(undefined);
+      });
     });
-    this.#relay.on('exit', () => {
-      this.#alive = false;
-    });
-    // Polled, since a listener on the port would compete with the blocking reads.
-    while (Atomics.load(this.#posted, 0) === 0 && this.#alive && !failure) {
-      await new Promise((resolve) => setTimeout(resolve, 2));
-    }
     this.#relay.unref();
-    return failure ? { error: { code: undefined, message: failure.message } } : this.#receive();
+    if (failure) return { error: { code: undefined, message: failure.message } };
+    return this.#alive ? this.#replyTo(0) : GONE;
   }
 
   ask(request: Request): Reply {
     if (!this.#alive) return GONE;
-    this.#port.postMessage(JSON.stringify(request));
-    return this.#receive();
+    this.#port.postMessage(JSON.stringify([++this.#asked, request]));
+    return this.#replyTo(this.#asked);
   }
 
+  /** Waits for the helper's end: if this thread ended first, nobody would collect it, and it would stay a zombie. */
   stop(): void {
+    if (!this.#alive) return;
     this.#alive = false;
     this.#port.postMessage(null);
+    while (this.#nextLine(LONGEST_EXIT_MS) !== null);
   }
 
-  #receive(): Reply {
-    // Counted in short waits, so that time in which the whole machine was frozen is not held against the helper.
-    for (let waitedMs = 0; waitedMs < LONGEST_ANSWER_MS && this.#alive; ) {
-      const posted = Atomics.load(this.#posted, 0);
-      const line: string | null | undefined = this.#threads.receiveMessageOnPort(this.#port)?.message;
-      if (line === null) break;
-      if (line !== undefined) return JSON.parse(line);
-      if (Atomics.wait(this.#posted, 0, posted, 100) === 'timed-out') waitedMs += 100;
+  /** A reply with another number is to a request whose caller was interrupted, and is dropped. */
+  #replyTo(number: number): Reply {
+    const prefix = `idframe ${number} `;
+    for (let line = this.#nextLine(LONGEST_ANSWER_MS); line !== null; line = this.#nextLine(LONGEST_ANSWER_MS)) {
+      if (line.startsWith(prefix)) return JSON.parse(line.slice(prefix.length));
     }
     this.stop();
     return GONE;
+  }
+
+  /** Null if the helper is gone, or silent for too long. */
+  #nextLine(longestMs: number): string | null {
+    // Counted in short waits, so that time in which the whole machine was frozen is not held against the helper.
+    for (let waitedMs = 0; waitedMs < longestMs; ) {
+      const posted = Atomics.load(this.#posted, 0);
+      const line: string | null | undefined = this.#threads.receiveMessageOnPort(this.#port)?.message;
+      if (line === null) this.#alive = false;
+      if (line !== undefined) return line;
+      if (Atomics.wait(this.#posted, 0, posted, 100) === 'timed-out') waitedMs += 100;
+    }
+    return null;
   }
 }

@@ -1,8 +1,8 @@
 import { IdframeError, messageOf } from '../../errors.js';
 import { thisFile } from '../drivers/unbundled.js';
-import { codeOf } from '../sql/driver.js';
 import { type Reply, type Request, startEngine } from './engine.js';
 import { Helper } from './helper.js';
+import { loadedSqliteLibraries } from './libraries.js';
 
 /** How long the helper outlives its last connection, so that a burst of short-lived allocators shares one. */
 const LINGER_MS = 5000;
@@ -19,11 +19,8 @@ function unwrap<T>(reply: Reply): T {
   throw Object.assign(new Error(reply.error.message), { code: reply.error.code });
 }
 
-function cannotStart(cause: unknown): IdframeError {
-  const message =
-    codeOf(cause) === 'NO_LIBRARY'
-      ? `No SQLite library loads: this Node has no node:sqlite, and better-sqlite3 says "${messageOf(cause)}". Use Node 22.13 or later, or let better-sqlite3 build: "npm install better-sqlite3@12 && npm rebuild better-sqlite3 --ignore-scripts=false", or with pnpm "pnpm approve-builds". Beside a bundle it must be in node_modules.`
-      : `idframe opens SQLite files from a helper process, and could not start it: ${messageOf(cause)}. Allow worker threads and child processes. Or, if no other SQLite library in this process ever opens the file, use sqliteStore({ path, inProcess: true }).`;
+function noLibrary(cause: unknown): IdframeError {
+  const message = `No SQLite library loads: this Node has no node:sqlite, and better-sqlite3 says "${messageOf(cause)}". Use Node 22.13 or later, or let better-sqlite3 build: "npm install better-sqlite3@12 && npm rebuild better-sqlite3 --ignore-scripts=false", or with pnpm "pnpm approve-builds". Beside a bundle it must be in node_modules.`;
   return new IdframeError('INVALID_ARGUMENT', message, { cause });
 }
 
@@ -54,6 +51,10 @@ class IsolatedHost implements Host {
     }
   }
 
+  stopIfUnused(): void {
+    if (this.#handles.size === 0) this.#stop();
+  }
+
   #linger(): void {
     clearTimeout(this.#lingering);
     if (this.#handles.size === 0) this.#lingering = setTimeout(this.#stop, LINGER_MS).unref();
@@ -62,12 +63,13 @@ class IsolatedHost implements Host {
   /** The files are closed first, so that whoever waits for this process finds them at rest. */
   readonly #stop = (): void => {
     process.off('exit', this.#stop);
+    clearTimeout(this.#lingering);
     for (const handle of this.#handles) this.#helper.ask({ close: handle });
     this.#helper.stop();
   };
 }
 
-let isolated: Host | undefined;
+let isolated: IsolatedHost | undefined;
 let starting: Promise<Host> | undefined;
 let local: Host | undefined;
 let isSoleUser = false;
@@ -84,24 +86,48 @@ async function startHelper(): Promise<Host> {
   return isolated;
 }
 
-function startLocally(): Host {
-  const engine = startEngine(thisFile());
-  return { alive: true, call: (request) => unwrap(engine(request)) };
+/** For a store that closes. A worker thread may be terminated at any moment, and could then not collect its helper. */
+export function releaseHelper(): void {
+  if (!process.getBuiltinModule('node:worker_threads').isMainThread) isolated?.stopIfUnused();
+}
+
+function localHost(): Host {
+  if (local) return local;
+  try {
+    const engine = startEngine(thisFile());
+    local = { alive: true, call: (request) => unwrap(engine(request)) };
+    return local;
+  } catch (cause) {
+    throw noLibrary(cause);
+  }
+}
+
+/**
+ * Where no helper can start: in this process, for as long as ours is its only SQLite. After that even closing is
+ * refused, since it would drop the other library's locks.
+ */
+function fallbackHost(cause: unknown): Host {
+  const host = localHost();
+  function call<T>(request: Request): T {
+    const libraries = loadedSqliteLibraries();
+    if (libraries && libraries.length <= 1) return host.call(request);
+    const found = libraries
+      ? `this process has loaded several SQLite libraries (${libraries.join(', ')}), which`
+      : 'it cannot tell whether this process has another SQLite library, and two';
+    const message = `idframe could not start its helper process for SQLite (${messageOf(cause)}), and ${found} do not see each other's locks. Allow worker threads and child processes. Or, if no other library ever opens the file, use sqliteStore({ path, inProcess: true }).`;
+    throw new IdframeError('INVALID_ARGUMENT', message, { cause });
+  }
+  return { alive: true, call };
 }
 
 export async function hostFor(inProcess: boolean): Promise<Host> {
-  try {
-    // On Windows a lock belongs to its handle, so copies of SQLite in one process do see each other's.
-    if (inProcess || isSoleUser || process.platform === 'win32') {
-      local ??= startLocally();
-      return local;
-    }
-    if (isolated?.alive) return isolated;
-    starting ??= startHelper().finally(() => {
+  // On Windows a lock belongs to its handle, so copies of SQLite in one process do see each other's.
+  if (inProcess || isSoleUser || process.platform === 'win32') return localHost();
+  if (isolated?.alive) return isolated;
+  starting ??= startHelper()
+    .catch(fallbackHost)
+    .finally(() => {
       starting = undefined;
     });
-    return await starting;
-  } catch (cause) {
-    throw cannotStart(cause);
-  }
+  return starting;
 }

@@ -8,7 +8,7 @@ import { IDLE_MS } from '../sql/driver.js';
 import { SqlError } from '../sql/faults.js';
 import { SQL_STORE_KEYS, SqlStore, type SqlStoreOptions } from '../sql/sql-store.js';
 import { sqlite } from './dialect.js';
-import { hostFor } from './hosts.js';
+import { hostFor, releaseHelper } from './hosts.js';
 import { IN_MEMORY, SqliteSession } from './session.js';
 
 export interface SqliteStoreOptions extends SqlStoreOptions {
@@ -35,10 +35,12 @@ function fileConnector(path: string, inProcess: boolean): Connector {
       try {
         new SqliteSession(host, path, true).close();
       } catch (cause) {
+        if (cause instanceof IdframeError || !host.alive) throw cause;
         const message = `Cannot create ${path}: ${messageOf(cause)}. Check that its folder exists and is writable.`;
         throw new IdframeError('INVALID_ARGUMENT', message, { cause });
       }
     },
+    close: releaseHelper,
   };
 }
 
