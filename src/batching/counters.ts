@@ -28,7 +28,12 @@ function errand<Request, Result>(
   alone: (member: Member<Request>, attempt: Attempt) => Promise<Result>,
   send: (members: Member<Request>[], attempt: Attempt) => Promise<readonly Share<Result>[]>,
 ): Errand<Member<Request>, Result> {
-  const batch = { nameOf: ({ name }: Member<Request>): string => name, send };
+  const batch = {
+    nameOf: ({ name }: Member<Request>): string => name,
+    // With an answer left out, each later one would go to the wrong member. All are then asked for alone.
+    send: (members: Member<Request>[], attempt: Attempt): Promise<readonly Share<Result>[]> =>
+      Promise.resolve(send(members, attempt)).then((shares) => (shares.length === members.length ? shares : [])),
+  };
   return {
     alone,
     get batch() {
@@ -56,13 +61,10 @@ export class Counters {
       store,
       'reserve',
       ({ name, request }, attempt) => store.reserve(name, request, attempt),
-      async (members, attempt) => {
-        const answers = await store.reserveMany(members, attempt);
-        return members.map(({ name }, index) => {
-          const answer = answers[index];
-          return answer === 'missing' ? notFound(name, 'the table of counters') : answer;
-        });
-      },
+      async (members, attempt) =>
+        (await store.reserveMany(members, attempt)).map((answer, index) =>
+          answer === 'missing' ? notFound(members[index]?.name ?? '', 'the table of counters') : answer,
+        ),
     );
     this.#create = errand(
       store,

@@ -141,6 +141,20 @@ onEach(['postgres'], 'batches', (sandbox) => {
     expect(seen.size).toBe(40);
   });
 
+  it("give no sequence another's frame when a store leaves an answer out", async () => {
+    const store = (await sandbox()).store();
+    const reserveMany = async (...args) => (await store.reserveMany(...args)).slice(1);
+    const methods = ['reserve', 'create', 'advance', 'read', 'list', 'close'].map((name) => [
+      name,
+      store[name].bind(store),
+    ]);
+    const ids = allocator({ store: { ...Object.fromEntries(methods), reserveMany } });
+    const starts = names(30).map((_, index) => (index + 1) * 1000);
+    for (const start of starts) await ids.create(`s${start}`, { start });
+    const firsts = await Promise.all(starts.map((start) => ids.sequence(`s${start}`).next()));
+    expect(firsts.map((id) => id - (id % 1000))).toEqual(starts);
+  });
+
   it('make no row while a restore has yet to add the key, and lower neither of two rows', async () => {
     const db = await sandbox();
     await db.sql(`CREATE TABLE ${db.table} (name text, next_value bigint, frame_size integer, max_value bigint)`);

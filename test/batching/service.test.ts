@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Agent, createServer, request } from 'node:http';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { allocator, onEach } from '../support/databases.js';
 import { range } from '../support/ids.js';
 import { serve } from '../support/service.js';
@@ -40,6 +40,25 @@ onEach(['postgres'], "the service's client", (sandbox) => {
     await holder.commit();
     await Promise.all(calls);
     expect([new Set(served.slice(0, 99)), served[99] > 1000]).toEqual([new Set([51]), true]);
+  });
+
+  it.each([
+    ['in another order', (results) => results.toReversed()],
+    ['with one left out', (results) => results.slice(1)],
+  ])("gives each sequence its own frame when a batch's results come %s", async (_, change) => {
+    const { url } = await serve((await sandbox()).flags);
+    const realFetch = fetch;
+    const spy = vi.spyOn(globalThis, 'fetch').mockImplementation(async (...args) => {
+      const response = await realFetch(...args);
+      return args[0].includes('/batch/')
+        ? Response.json({ results: change((await response.json()).results) })
+        : response;
+    });
+    onTestFinished(() => spy.mockRestore());
+    const ids = allocator({ url });
+    const firsts = await Promise.all(range(1, 30).map((at) => ids.sequence(`s${at}`, { start: at * 1000 }).next()));
+    expect(firsts.map((id) => Math.floor(id / 1000))).toEqual(range(1, 30));
+    expect(spy.mock.calls.some(([address]) => address.includes('/batch/frames'))).toBe(true);
   });
 
   it('works with a service that knows no batches', async () => {

@@ -24,7 +24,11 @@ function membersOf(request: FastifyRequest): Fields[] {
   throw invalid(`The body must be {"sequences":[…]}, with up to ${MAX_BATCH_SIZE} members.`);
 }
 
-/** Each member has its own result or its own refusal. */
+function nameOf(member: Fields | undefined): Fields {
+  return typeof member?.name === 'string' ? { name: member.name } : {};
+}
+
+/** Each member has its own result or its own refusal, under the name that it gave. */
 function serveAll(members: Fields[], serve: (member: Fields) => Promise<Fields>): Promise<{ results: Fields[] }> {
   const late = { code: 'UNAVAILABLE', detail: 'Its row did not answer with the others. Ask for it alone.' };
   const results: Fields[] = members.map(() => late);
@@ -34,7 +38,7 @@ function serveAll(members: Fields[], serve: (member: Fields) => Promise<Fields>)
     const finish = (): void => {
       clearTimeout(timer);
       left = 0;
-      resolve({ results: [...results] });
+      resolve({ results: results.map((result, index) => ({ ...nameOf(members[index]), ...result })) });
     };
     if (left === 0) finish();
     members.forEach(async (member, index) => {
@@ -49,7 +53,7 @@ function serveAll(members: Fields[], serve: (member: Fields) => Promise<Fields>)
 }
 
 function schemaOf(summary: string, member: Record<string, Fields>, result: Record<string, Fields>): object {
-  const results = { type: 'array', items: object({ ...result, ...REFUSAL }, []) };
+  const results = { type: 'array', items: object({ name: TEXT, ...result, ...REFUSAL }, []) };
   return {
     summary,
     body: object({ sequences: { type: 'array', maxItems: MAX_BATCH_SIZE, items: object(member, ['name']) } }),

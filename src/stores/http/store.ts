@@ -48,6 +48,13 @@ function pathOf(name: string): string {
   return `/v1/sequences/${encodeURIComponent(name)}`;
 }
 
+/** Each member's result, found by its name. A service of version 0.1 names none, and answers all in their order. */
+function resultsFor(members: { name: string }[], results: Record<string, unknown>[]): Record<string, unknown>[] {
+  const named = new Map(results.map((result) => [result.name, result]));
+  if (named.size === 1 && named.has(undefined) && results.length === members.length) return results;
+  return members.map(({ name }) => named.get(name) ?? {});
+}
+
 class HttpStore implements FrameStore {
   readonly #replicas: Replicas;
   #aloneUntil = 0;
@@ -133,11 +140,11 @@ class HttpStore implements FrameStore {
   async close(): Promise<void> {}
 
   /** Empty where the batch as such was refused: by a service that has none, a proxy's limit, or a token's rights. */
-  async #sendBatch(path: string, sequences: object[], attempt: Attempt): Promise<Record<string, unknown>[]> {
+  async #sendBatch(path: string, sequences: { name: string }[], attempt: Attempt): Promise<Record<string, unknown>[]> {
     if (performance.now() < this.#aloneUntil) return [];
     try {
       const { results } = (await this.#replicas.send('POST', path, { sequences }, attempt)).body;
-      return Array.isArray(results) ? results : [];
+      return Array.isArray(results) ? resultsFor(sequences, results) : [];
     } catch (error) {
       if (!(error instanceof ServiceError) || error.retryable || error.status === 401) throw error;
       if (error.status !== 403) this.#aloneUntil = performance.now() + ALONE_MS;

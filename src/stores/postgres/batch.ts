@@ -13,7 +13,7 @@ export const batch: BatchSql = {
   move: (table, members, target) => [
     sql`WITH held AS MATERIALIZED (
         SELECT a.place, a.name, t.next_value AS before, ${raw(target)} AS target FROM ${unnest(members)}
-        LEFT JOIN LATERAL (SELECT * FROM ${raw(table)} WHERE name = a.name FOR UPDATE SKIP LOCKED) t ON true),
+        LEFT JOIN LATERAL (SELECT next_value, frame_size, max_value FROM ${raw(table)} WHERE name = a.name FOR UPDATE SKIP LOCKED) t ON true),
       moved AS (
         UPDATE ${raw(table)} t SET next_value = t.next_value + (h.target - h.before) FROM held h WHERE t.name = h.name AND h.before IS NOT NULL
         RETURNING h.place, h.before, t.next_value, t.frame_size, t.max_value)

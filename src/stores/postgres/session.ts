@@ -4,7 +4,7 @@ import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
+import { codeOf, LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, send } from './exchange.js';
 import type { PreparedCall } from './prepared-query.js';
@@ -14,6 +14,8 @@ import { DURABLE_COMMIT, durableCommit } from './scripts.js';
 import { PreparedUpdates, updateStatement } from './updates.js';
 
 type Request = string | PreparedCall;
+
+const NO_SUCH_KEY = '42P10';
 
 /**
  * A call is one simple query, which PostgreSQL runs as one transaction, with settings that are local to it.
@@ -70,11 +72,19 @@ export class PostgresSession implements Session {
 
   async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
     const into = raw(`INSERT INTO ${table} (${columns})`);
-    const insert = keyIsUnique
-      ? sql`${into} VALUES (${values}) ON CONFLICT (name) DO NOTHING`
-      : sql`SELECT pg_advisory_xact_lock(${table}::regclass::oid::bigint);
-          ${into} SELECT ${values} WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
-    return (await this.#write(this.#durably(insert, attempt), attempt)).rowCount === 1;
+    const run = async (insert: Sql): Promise<boolean> =>
+      (await this.#write(this.#durably(insert, attempt), attempt)).rowCount === 1;
+    const inTurn = sql`SELECT pg_advisory_xact_lock(${table}::regclass::oid::bigint);
+      ${into} SELECT ${values} WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
+    if (!keyIsUnique) return run(inTurn);
+    try {
+      return await run(sql`${into} VALUES (${values}) ON CONFLICT (name) DO NOTHING`);
+    } catch (error) {
+      // Any other key will do, such as one on lower(name). With none at all, a restore may be about to bring the row.
+      const otherKeys = sql`SELECT 1 FROM pg_index WHERE indrelid = ${table}::regclass AND indisunique`;
+      if (codeOf(error) !== NO_SUCH_KEY || (await this.select(otherKeys, attempt)).length === 0) throw error;
+      return run(inTurn);
+    }
   }
 
   async define(statement: string, attempt: Attempt): Promise<void> {

@@ -7,7 +7,7 @@ import type { Row } from './dialect.js';
 import { isFault } from './faults.js';
 import type { Sql } from './fragment.js';
 
-/** After the server has rejected a batch, as an old one does, rows go alone for this long. */
+/** After a batch was refused, by an old server or for want of a right that single rows may not need, rows go alone for this long. */
 const REJECTED_MS = 60_000;
 const WHOLE = /^-?\d+$/;
 
@@ -128,7 +128,7 @@ export class Batches {
       return await this.#database.writing(attempt, async (session) => session.commit?.(script, attempt));
     } catch (error) {
       if (isFault(error, 'missing-table')) return 'no table';
-      if (isFault(error, 'rejected')) this.#rejectedUntil = performance.now() + REJECTED_MS;
+      if (isFault(error, 'rejected') || isFault(error, 'denied')) this.#rejectedUntil = performance.now() + REJECTED_MS;
       else if (!isFault(error, 'busy') && !isFault(error, 'overflow') && !isFault(error, 'duplicate')) throw error;
       return undefined;
     }
