@@ -19,5 +19,5 @@ const packages = {
 };
 
 onEach(Object.keys(PAIRS[set]), 'a gapless series', (sandbox, database) => {
-  for (const name of PAIRS[set][database]) itDrawsGaplessly(name, sandbox, packages);
+  for (const name of PAIRS[set][database]) itDrawsGaplessly(name, database, sandbox, packages);
 });

@@ -22,12 +22,17 @@ export function byStatements(connect) {
       return on(tx, TRANSACTION, work).finally(() => tx.release());
     },
     nested: (tx, work) => on(tx, SAVEPOINT, work),
+    isConnection: true,
   };
 }
 
 export function onOneConnection(connection, tx) {
   const on = (statements, work) => between((text) => connection.exec(text), statements, work, tx);
-  return { transaction: inTurn((work) => on(TRANSACTION, work)), nested: (_, work) => on(SAVEPOINT, work) };
+  return {
+    transaction: inTurn((work) => on(TRANSACTION, work)),
+    nested: (_, work) => on(SAVEPOINT, work),
+    isConnection: true,
+  };
 }
 
 /** One connection holds one transaction at a time. */

@@ -1,18 +1,97 @@
 import { expect, it } from 'vitest';
+import { transactionOf } from '../../src/series/gapless/recognise.js';
+import { DIALECTS } from '../../src/stores/dialects.js';
 import { CALLERS } from './callers.js';
 import { GAPLESS, numbersIn, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
 
 /** Holds each character that some ORM, driver or SQL mode gives a meaning to. */
 const ODD_SCOPE = `O'Neil "?" $1 :a @b \\ % _ |ü😀 /* -- ;`;
 
+/** Each ends the transaction in the server, as a deadlock does, with no word to the driver or the ORM. */
+const ENDED_BY_SERVER = {
+  mysql: () => 'BEGIN NOT ATOMIC ROLLBACK; END',
+  sqlite: (table) => `INSERT OR ROLLBACK INTO ${table}_series_counters (name, next_value) VALUES (NULL, 0)`,
+};
+
+const ignore = () => {};
+
 /** What every kind of `tx` is held to. `packages` is passed on to the caller. */
-export function itDrawsGaplessly(name: string, sandbox, packages) {
-  it(`${name}: draws in its transaction, and nowhere else`, async () => {
+export function itDrawsGaplessly(name: string, database: string, sandbox, packages) {
+  async function setUp() {
     const db = await withSeries(sandbox);
     const path = db.dialect === 'sqlite' ? db.url.slice('sqlite:'.length) : undefined;
-    const { transaction, nested, outside } = await CALLERS[name]({ ...packages, ...db, path });
     const series = db.open().series('invoice', GAPLESS);
-    const draw = (tx, scope = 'a') => series.next({ tx, scope });
+    return {
+      ...(await CALLERS[name]({ ...packages, ...db, path })),
+      db,
+      series,
+      draw: (tx, scope = 'a') => series.next({ tx, scope }),
+      used: async () => (await series.counters()).filter(({ next }) => next > 1),
+      /** Runs statements on `tx` one after another, as a sibling of a draw would. */
+      async sibling(tx, selects, last) {
+        const { select, run } = transactionOf(tx, DIALECTS[db.dialect]);
+        for (let count = 0; count < selects; count++) await select('SELECT 1 AS n');
+        if (last) await run(last);
+      },
+    };
+  }
+
+  it(`${name}: uses no number when a sibling of the draw fails, wherever the rollback falls`, async () => {
+    const { transaction, nested, draw, sibling, used } = await setUp();
+    const draws = [];
+    const race = (scope, selects) => (tx) => {
+      draws.push(draw(tx, scope));
+      return Promise.all([draws.at(-1), sibling(tx, selects).then(() => Promise.reject(ROLLBACK))]);
+    };
+    // Its connection is likely the one just given back, and a late statement would be committed with it.
+    const stranger = () => transaction(() => Promise.allSettled(draws));
+    for (const selects of [0, 0, 1, 2, 3, 4, 5]) {
+      for (const scope of [`new ${selects}`, 'a'])
+        await unlessRolledBack(transaction(race(scope, selects))).then(stranger);
+      if (!nested) continue;
+      await transaction((tx) =>
+        unlessRolledBack(nested(tx, race(`nested ${selects}`, selects))).then(() => Promise.allSettled(draws)),
+      );
+    }
+    expect([await used(), await transaction(draw)]).toEqual([[], 'a-1']);
+  });
+
+  it(`${name}: draws in no later transaction with a tx that has ended`, async () => {
+    const { transaction, draw, series, isConnection } = await setUp();
+    const ended = [];
+    // The first has drawn, and the second is new to idframe.
+    for (const draws of [true, false]) {
+      await transaction(async (tx) => {
+        ended.push(tx);
+        if (draws) await draw(tx);
+      });
+    }
+    for (const tx of ended) {
+      await transaction(async (current) => {
+        // Where tx is a connection, it means whichever transaction that has.
+        if (isConnection) await draw(current, 'b');
+        else await expect(draw(tx)).rejects.toEqual(refusal(/inside your transaction/));
+      });
+    }
+    expect(await series.peek({ scope: 'a' })).toBe('a-2');
+  });
+
+  // PostgreSQL keeps a failed transaction open until it is rolled back.
+  if (database in ENDED_BY_SERVER)
+    it(`${name}: uses no number when the server ends the transaction, whenever it does`, async () => {
+      const { db, transaction, draw, sibling, used, series } = await setUp();
+      const ending = ENDED_BY_SERVER[database](db.table);
+      await series.ready();
+      for (const selects of [0, 0, 1, 2, 3, 4, 5, 6]) {
+        const race = (tx) =>
+          Promise.allSettled([draw(tx), sibling(tx, selects, ending)]).then(() => Promise.reject(ROLLBACK));
+        await transaction(race).catch(ignore);
+      }
+      expect(await used()).toEqual([]);
+    });
+
+  it(`${name}: draws in its transaction, and nowhere else`, async () => {
+    const { transaction, nested, outside, series, draw } = await setUp();
     const drawAndFail = (tx) => draw(tx).then(() => Promise.reject(ROLLBACK));
 
     // With no ready(), so that a rollback may take the tables with it.

@@ -6,11 +6,11 @@ import { packagesIn } from './packages.js';
 const PAIRS = {
   postgres: ['pg', 'Knex', 'TypeORM', 'Sequelize', 'MikroORM', 'Prisma', 'Drizzle', 'Kysely'],
   pgbouncer: ['pg'],
-  mysql: ['mysql2', 'mysql2 with callbacks', 'Knex', 'TypeORM', 'Sequelize', 'Drizzle', 'Kysely'],
+  mysql: ['mysql2', 'mysql2 with callbacks', 'mysql2 as on MySQL', 'Knex', 'TypeORM', 'Sequelize', 'Drizzle', 'Kysely'],
   sqlite: ['better-sqlite3', 'Knex', 'TypeORM', 'Drizzle', 'Kysely'],
   mssql: ['mssql', 'Knex', 'TypeORM', 'Sequelize'],
 };
 
 onEach(Object.keys(PAIRS), 'a gapless series', (sandbox, database) => {
-  for (const name of PAIRS[database]) itDrawsGaplessly(name, sandbox, packagesIn('.'));
+  for (const name of PAIRS[database]) itDrawsGaplessly(name, database, sandbox, packagesIn('.'));
 });

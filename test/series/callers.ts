@@ -27,7 +27,23 @@ export const CALLERS = {
     const pool = load('mysql2/promise').createPool({ uri: url, rowsAsArray: true, nestTables: true });
     onTestFinished(() => pool.end());
     const { transaction } = byStatements(() => pool.getConnection());
-    return { transaction: (work) => transaction((tx) => work(tx.connection)), outside: [pool.pool] };
+    return {
+      transaction: (work) => transaction((tx) => work(tx.connection)),
+      outside: [pool.pool],
+      isConnection: true,
+    };
+  },
+
+  /** MySQL skips the comments in which MariaDB tells whether a transaction is open. */
+  async 'mysql2 as on MySQL'({ url, load }) {
+    const pool = load('mysql2/promise').createPool({
+      uri: url,
+      connectionLimit: CONNECTIONS + 1,
+      queryFormat: (sql) => sql.replaceAll('/*M!', '/*'),
+    });
+    const idle = await pool.getConnection();
+    onTestFinished(() => pool.end());
+    return { ...byStatements(() => pool.getConnection()), outside: [idle] };
   },
 
   async mssql({ url, load }) {
@@ -71,6 +87,8 @@ export const CALLERS = {
       transaction: path ? inTurn(transaction) : transaction,
       nested: (manager, work) => manager.transaction((inner) => work(inner.queryRunner)),
       outside: [source, source.manager, source.createQueryRunner()],
+      // On SQLite all managers share one runner.
+      isConnection: Boolean(path),
     };
   },
 

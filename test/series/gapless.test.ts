@@ -172,6 +172,26 @@ onEach(['postgres'], 'a gapless series', (sandbox) => {
 });
 
 onEach(['mysql'], 'a gapless series', (sandbox) => {
+  it.each(['mysql2', 'mysql2 as on MySQL'])("uses no number after a sibling's deadlock, through %s", async (caller) => {
+    const db = await withSeries(sandbox);
+    const { transaction } = await CALLERS[caller]({ ...packages, url: db.url });
+    const [series, rows] = [db.open().series('invoice', GAPLESS), db.newTable()];
+    await db.sql(`CREATE TABLE ${rows} (id int PRIMARY KEY, n int) SELECT seq AS id, 0 AS n FROM seq_1_to_50`);
+    await transaction((tx) => series.next({ tx, scope: 'a' }));
+    // It has changed more rows, so InnoDB chooses the other as its victim.
+    const rival = await db.knex.transaction();
+    await rival.raw(`UPDATE ${rows} SET n = 1 WHERE id > 1`);
+    let outcomes;
+    await transaction(async (tx) => {
+      await tx.query(`UPDATE ${rows} SET n = 2 WHERE id = 1`);
+      const closesCircle = rival.raw(`UPDATE ${rows} SET n = 1 WHERE id = 1`).then(() => rival.commit());
+      const sibling = tx.query('SELECT 1').then(() => tx.query(`UPDATE ${rows} SET n = 2 WHERE id = 2`));
+      outcomes = await Promise.allSettled([series.next({ tx, scope: 'a' }), sibling, closesCircle]);
+    });
+    expect([outcomes[0].reason, outcomes[1].reason.code]).toEqual([refusal(/has ended/), 'ER_LOCK_DEADLOCK']);
+    expect(await series.peek({ scope: 'a' })).toBe('a-2');
+  });
+
   it('tells autocommit on a server without @@in_transaction, and leaves LAST_INSERT_ID() alone', async () => {
     const db = await withSeries(sandbox);
     const connection = await packages.load('mysql2/promise').createConnection(db.url);

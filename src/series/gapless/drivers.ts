@@ -1,4 +1,5 @@
 import type { Row } from '../../stores/sql/dialect.js';
+import { hasEndedSince, watch } from './endings.js';
 import { cells, type Foreign, isFunction, type Kind, passing, synchronous } from './transaction.js';
 
 const pg: Kind = {
@@ -12,7 +13,7 @@ const pg: Kind = {
       // SAVEPOINT fails outside a transaction, and in one query with the statement it costs no round trip.
       return cells((await client.query(`SAVEPOINT idframe; RELEASE idframe; ${text}`)).at(-1).rows);
     }
-    return { key: client, isGuarded: true, select, run: select };
+    return { key: client, isGuarded: true, select, run: select, hasEnded: hasEndedSince(watch(client, 'query')) };
   },
 };
 
@@ -22,27 +23,34 @@ const mysql2: Kind = {
   open(tx) {
     const connection = isFunction(tx.promise) ? tx.promise() : tx;
     const send = (sql: string): Foreign => connection.query({ sql, nestTables: false, typeCast: true });
-    return passing(tx.connection ?? tx, false, 'mysql', send);
+    const core = tx.connection ?? tx;
+    return { ...passing(core, false, 'mysql', send), hasEnded: hasEndedSince(watch(core, 'query', 'execute')) };
   },
 };
 
 const sqlite: Kind = {
   is: (tx) => isFunction(tx.prepare) && isFunction(tx.exec),
   database: () => 'sqlite',
-  open: synchronous,
+  open: (db) => ({ ...synchronous(db), hasEnded: hasEndedSince(watch(db, 'exec', 'prepare', 'run')) }),
 };
 
 const mssql: Kind = {
   is: (tx) => isFunction(tx.request) && isFunction(tx.begin),
   database: () => 'mssql',
-  open: (tx) => passing(tx, true, 'mssql', async (text) => (await tx.request().query(text)).recordset),
+  open: (tx) => ({
+    ...passing(tx, true, 'mssql', async (text) => (await tx.request().query(text)).recordset),
+    hasEnded: hasEndedSince(watch(tx, 'commit', 'rollback')),
+  }),
 };
 
 /** Oracle is always in a transaction, unless a statement asks to commit. */
 const oracledb: Kind = {
   is: (tx) => isFunction(tx.executeMany),
   database: () => 'oracle',
-  open: (tx) => passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
+  open: (tx) => ({
+    ...passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
+    hasEnded: hasEndedSince(watch(tx, 'execute', 'commit', 'rollback')),
+  }),
 };
 
 export const DRIVERS = [pg, mysql2, sqlite, mssql, oracledb];

@@ -6,13 +6,13 @@ import type { SeriesDatabase } from '../home.js';
 import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
 import type { Stored } from '../stored.js';
 import { transactionOf } from './recognise.js';
-import { mentions, POSTGRES_AUTOCOMMIT, STATEMENTS, type Statements } from './statements.js';
+import { AUTOCOMMIT, mentions, STATEMENTS, type Statements } from './statements.js';
 import { NOT_OPEN, noTransaction, otherDatabase, type Transaction } from './transaction.js';
 
 const MISSING_TABLE = /^42P01 |`42P01`|ER_NO_SUCH_TABLE|Table '.*' doesn't exist|Invalid object name|ORA-00942/;
-/** As Knex, Kysely, Prisma, libSQL and mssql say it. Prisma's error for a time-out passes through. */
+/** As Knex, Sequelize, Kysely, Prisma, libSQL and mssql say it. Prisma's error for a time-out passes through. */
 const ENDED =
-  /Transaction query already complete|Transaction is already (committed|rolled back)|on a (committed|rolled back) transaction|TRANSACTION_CLOSED|ENOTBEGUN/;
+  /Transaction query already complete|has been called on this transaction|Transaction is already (committed|rolled back)|on a (committed|rolled back) transaction|TRANSACTION_CLOSED|ENOTBEGUN/;
 
 /** The last draw that was begun on each transaction. */
 const latest = new WeakMap<object, Promise<unknown>>();
@@ -72,7 +72,7 @@ export class Gapless {
         return await work(tx);
       } catch (error) {
         if (error instanceof IdframeError) throw error;
-        if (mentions(error, POSTGRES_AUTOCOMMIT)) throw noTransaction(NOT_OPEN);
+        if (mentions(error, AUTOCOMMIT)) throw noTransaction(NOT_OPEN);
         if (mentions(error, MISSING_TABLE)) throw otherDatabase(`tx finds no table ${this.#table}`, error);
         if (mentions(error, ENDED)) throw noTransaction(NOT_OPEN, error);
         throw error;
@@ -84,7 +84,7 @@ export class Gapless {
   }
 
   async checkOpen(tx: Transaction): Promise<void> {
-    if (!tx.isGuarded && (await this.#statements.isOpen?.(tx, this.#table)) === false) throw noTransaction(NOT_OPEN);
+    if (!tx.isGuarded && (await this.#statements.isOpen?.(tx)) === false) throw noTransaction(NOT_OPEN);
   }
 
   /** Resolves to the first number drawn; or else to the counter, which is too high or has a newer definition. */
@@ -114,7 +114,7 @@ export class Gapless {
       if (!insert) {
         throw new IdframeError(
           'REWOUND',
-          `The counter ${show(counter)} was there, but tx finds no row for it in ${this.#table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the last number issued.`,
+          `The counter ${show(counter)} was there, but tx finds no row for it in ${this.#table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the whole text of the last number issued.`,
         );
       }
       if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (${ownDefinition})`))[0])

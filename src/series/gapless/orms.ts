@@ -1,4 +1,5 @@
 import type { Row } from '../../stores/sql/dialect.js';
+import { hasEnded, hasEndedSince, watch, watchTransactions } from './endings.js';
 import {
   cells,
   type Foreign,
@@ -27,17 +28,23 @@ const prisma: Kind = {
 const knex: Kind = {
   is: (tx) => isFunction(tx.raw) && tx.client,
   database: (tx) => tx.client.dialect,
-  open: (tx, dialect) => (tx.isTransaction ? passing(tx, true, dialect, (text) => tx.raw(text)) : undefined),
+  open: (tx, dialect) =>
+    tx.isTransaction
+      ? { ...passing(tx, true, dialect, (text) => tx.raw(text)), driver: () => tx.client.acquireConnection() }
+      : undefined,
 };
 
 const mikroOrm: Kind = {
   is: (tx) => isFunction(tx.getTransactionContext),
   database: (em) => em.getPlatform().constructor.name,
-  open(em) {
+  open(em, dialect) {
     const key = em.getTransactionContext();
+    // MikroORM 7 runs on Kysely, and 6 on Knex.
+    if (key && kysely.is(key)) return kysely.open(key, dialect);
     const send = (text: string, method: string): Foreign => em.getDriver().execute(text, [], method, key);
     const select = async (text: string): Promise<Row[]> => cells(await send(text, 'all'));
-    return key && { key, isGuarded: true, select, run: async (text) => (await send(text, 'run')).affectedRows };
+    const run = async (text: string): Promise<unknown> => (await send(text, 'run')).affectedRows;
+    return key && { key, isGuarded: true, select, run, driver: () => key.client?.acquireConnection?.() };
   },
 };
 
@@ -45,7 +52,7 @@ const mikroOrm: Kind = {
 const typeorm: Kind = {
   is: (tx) => isFunction(tx.query) && (tx.manager || isFunction(tx.getRepository)),
   database: (tx) => (tx.dataSource ?? tx.connection)?.options?.type,
-  open(tx) {
+  open(tx, dialect) {
     const runner = tx.queryRunner ?? tx;
     const send = (text: string): Foreign => {
       if (!runner.isTransactionActive) throw noTransaction(NOT_OPEN);
@@ -53,7 +60,11 @@ const typeorm: Kind = {
     };
     const select = async (text: string): Promise<Row[]> => cells((await send(text)).records);
     const run = async (text: string): Promise<unknown> => (await send(text)).affected;
-    return runner.isTransactionActive ? { key: runner, isGuarded: true, select, run } : undefined;
+    if (!runner.isTransactionActive) return undefined;
+    // Its flag falls only once a ROLLBACK has been answered, and rises again with the runner's next transaction.
+    const endings = watch(runner, 'query', 'rollbackTransaction');
+    const driver = (): Foreign => runner.driver.databaseConnection;
+    return { key: runner, isGuarded: dialect !== 'postgres', select, run, hasEnded: hasEndedSince(endings), driver };
   },
 };
 
@@ -73,13 +84,30 @@ const kysely: Kind = {
   is: (tx) => isFunction(tx.executeQuery) && isFunction(tx.selectFrom),
   database: (tx) => tx.getExecutor().adapter.constructor.name,
   open(tx) {
-    const send = (sql: string): Foreign => {
+    if (!tx.isTransaction || tx.isCommitted || tx.isRolledBack) return undefined;
+    // A transaction refuses to make the builder whose prototype is wanted, but the class that it extends does not.
+    let base = tx;
+    while (Object.getPrototypeOf(base)?.transaction) base = Object.getPrototypeOf(base);
+    watchTransactions(Object.getPrototypeOf(base.transaction.call(tx)), 'execute');
+    const withConnection = async (work: (connection: Foreign) => unknown): Promise<Foreign> =>
+      tx.getExecutor().provideConnection(work);
+    let ended = hasEnded(tx, undefined);
+    const watching = withConnection(async (connection) => {
+      ended = hasEnded(tx, watch(connection, 'executeQuery'));
+    });
+    // A statement waits for those before it, and a ROLLBACK does not. So it is checked when its turn has come.
+    const send = async (sql: string): Promise<Foreign> => {
+      await watching;
       const query = { kind: 'RawNode', sqlFragments: [sql], parameters: [] };
-      return tx.executeQuery({ sql, parameters: [], query, queryId: { queryId: 'idframe' } });
+      const compiled = { sql, parameters: [], query, queryId: { queryId: 'idframe' } };
+      return withConnection((connection) =>
+        ended() ? Promise.reject(noTransaction(NOT_OPEN)) : connection.executeQuery(compiled),
+      );
     };
+    watching.catch(() => {});
     const select = async (text: string): Promise<Row[]> => cells((await send(text)).rows);
     const run = async (text: string): Promise<unknown> => (await send(text)).numAffectedRows;
-    return tx.isTransaction ? { key: tx, isGuarded: false, select, run } : undefined;
+    return { key: tx, isGuarded: false, select, run };
   },
 };
 
@@ -88,11 +116,24 @@ const drizzle: Kind = {
   database: (tx) => tx.dialect.constructor[Symbol.for('drizzle:entityKind')],
   open(tx, dialect) {
     const { session } = tx;
-    if (tx.resultKind === 'sync' && isFunction(session.client?.prepare)) return synchronous(session.client);
+    const { client } = session;
+    if (tx.resultKind === 'sync' && isFunction(client?.prepare))
+      return { ...synchronous(client), hasEnded: hasEndedSince(watch(client, 'exec', 'prepare', 'run')) };
     if (!isFunction(tx.rollback)) return undefined;
-    if (dialect !== 'sqlite') return passing(session, false, dialect, (text) => tx.execute(text));
+    // A session begins a transaction, and a transaction a savepoint.
+    if (tx.resultKind !== 'sync')
+      for (const owner of [session, tx]) watchTransactions(Object.getPrototypeOf(owner), 'transaction');
+    const isConnection = dialect !== 'sqlite' && isFunction(client?.query);
+    const ended = hasEnded(
+      tx,
+      isConnection
+        ? watch(dialect === 'mysql' ? (client.connection ?? client) : client, 'query', 'execute')
+        : undefined,
+    );
+    if (dialect !== 'sqlite')
+      return { ...passing(session, false, dialect, (text) => tx.execute(text)), hasEnded: ended };
     const select = async (text: string): Promise<Row[]> => cells(await tx.all(text));
-    return { key: session, isGuarded: false, select, run: async (text) => tx.run(text) };
+    return { key: session, isGuarded: false, select, run: async (text) => tx.run(text), hasEnded: ended };
   },
 };
 

@@ -25,5 +25,12 @@ export function transactionOf(tx: unknown, dialect: Dialect): Transaction {
   }
   const transaction = kind.open(tx, dialect.name);
   if (!transaction) throw noTransaction(NOT_OPEN);
-  return transaction;
+  const { hasEnded, select, run } = transaction;
+  if (!hasEnded) return transaction;
+  // In the tick in which it is sent: a connection runs statements in order, so no later ROLLBACK can come before it.
+  const unlessEnded =
+    <T>(send: (text: string) => Promise<T>) =>
+    (text: string): Promise<T> =>
+      hasEnded() ? Promise.reject(noTransaction(NOT_OPEN)) : send(text);
+  return { ...transaction, select: unlessEnded(select), run: unlessEnded(run) };
 }

@@ -1,6 +1,7 @@
+import { randomInt } from 'node:crypto';
 import { invalid } from '../../errors.js';
 import type { DialectName } from '../../stores/sql/dialect.js';
-import { NOT_OPEN, noTransaction, type Transaction } from './transaction.js';
+import { isInTransaction, NOT_OPEN, noTransaction, type Transaction } from './transaction.js';
 
 /** One move of a counter, as pieces of SQL. */
 export interface Step {
@@ -16,12 +17,15 @@ export interface Step {
 export interface Statements {
   /** Text as an expression with no character that an ORM or a SQL mode could read as its own. */
   literal(text: string): string;
-  /** Resolves to the counter's new value, or undefined if the row was left alone. Holds its lock until commit. */
+  /**
+   * Resolves to the counter's new value, or undefined if the row was left alone. Holds its lock until commit. The
+   * write itself must not happen outside a transaction, which the server may end at any moment, as on a deadlock.
+   */
   advance(tx: Transaction, step: Step): Promise<string | null | undefined>;
   /** Makes a missing row. Callers that meet there queue, and do not fail. Absent where they would deadlock. */
   insert?(table: string, name: string, start: number): string;
-  /** Whether a transaction is open, for a `tx` that cannot tell. */
-  isOpen?(tx: Transaction, table: string): Promise<boolean>;
+  /** Whether a transaction is open, for a `tx` that cannot tell. Asked before anything is written. */
+  isOpen?(tx: Transaction): Promise<boolean>;
   /** Holds where the transaction sees all that other connections have committed. */
   seesCommits?: string;
 }
@@ -39,8 +43,8 @@ function spelled(text: string, prefix: string, byNumber: string, plus: string): 
 
 const hex = (text: string): string => Buffer.from(text).toString('hex');
 
-const update = ({ table, name, count, guard }: Step, output = ''): string =>
-  `UPDATE ${table} SET next_value = next_value + ${count}${output} WHERE name = ${name} AND ${guard}`;
+const update = ({ table, name, count, guard }: Step, more = ''): string =>
+  `UPDATE ${table} SET next_value = next_value + ${count}${more} WHERE name = ${name} AND ${guard}`;
 const insertInto = (table: string, name: string, start: number): string =>
   `INSERT INTO ${table} (name, next_value, frame_size) VALUES (${name}, ${start}, 1)`;
 
@@ -49,8 +53,23 @@ export async function returning(tx: Transaction, statement: string, columns: str
   return (await tx.select(`/* idframe */ ${statement} RETURNING ${columns}`))[0] ?? [];
 }
 
-const updateReturning: Statements['advance'] = async (tx, step) =>
-  (await returning(tx, update(step), 'CAST(next_value AS TEXT) AS n'))[0];
+async function updateReturning(tx: Transaction, step: Step, more?: string): Promise<string | null | undefined> {
+  return (await returning(tx, update(step, more), 'CAST(next_value AS TEXT) AS n'))[0];
+}
+
+/** Ends a mark. A gapless counter has no use for its frame size. */
+const UNMARK = ', frame_size = 1';
+
+/**
+ * Where no SQL tells whether a transaction is open, the row is marked, and then the connection is asked. A rollback
+ * after that takes the mark with it, so a write that needs the mark is the transaction's. Resolves to the step for it.
+ */
+async function marked(tx: Transaction, step: Step, isOpen: () => Promise<boolean>): Promise<Step> {
+  const mark = `frame_size = ${randomInt(2, 2 ** 31)}`;
+  await tx.run(`UPDATE ${step.table} SET ${mark} WHERE name = ${step.name} AND ${step.guard}`);
+  if (!(await isOpen())) throw noTransaction(NOT_OPEN);
+  return { ...step, guard: `${mark} AND ${step.guard}` };
+}
 
 const upsert: Statements['insert'] = (...row) => `${insertInto(...row)} ON CONFLICT DO NOTHING`;
 
@@ -72,27 +91,49 @@ export async function unless(failure: RegExp, work: Promise<unknown>): Promise<b
   }
 }
 
-export const POSTGRES_AUTOCOMMIT = /^25P01 /;
+const NO_TRANSACTION = 'idframe: no transaction is open';
+
+/** How the statements here fail outside a transaction. */
+export const AUTOCOMMIT = new RegExp(`^25P01 |${NO_TRANSACTION}`);
+
+async function transactionId(tx: Transaction): Promise<string> {
+  return String(BigInt((await tx.select('SELECT CAST(txid_current() AS TEXT) AS n'))[0]?.[0] ?? 0));
+}
 
 const postgres: Statements = {
   literal: (text) => (ODD.test(text) ? `convert_from(decode('${hex(text)}', 'hex'), 'UTF8')` : `'${text}'`),
-  advance: updateReturning,
+  async advance(tx, step) {
+    if (tx.id === undefined) return updateReturning(tx, step);
+    const after = await updateReturning(tx, { ...step, guard: `txid_current() = ${tx.id} AND ${step.guard}` });
+    if (!after && (await transactionId(tx)) !== tx.id) throw noTransaction(NOT_OPEN);
+    return after;
+  },
   insert: upsert,
-  // The UPDATE takes this lock anyway, but LOCK fails outside a transaction.
-  isOpen: (tx, table) => unless(POSTGRES_AUTOCOMMIT, tx.run(`LOCK TABLE ${table} IN ROW EXCLUSIVE MODE`)),
+  // In autocommit each statement has a number of its own, so the write will find another.
+  async isOpen(tx) {
+    tx.id = await transactionId(tx);
+    return true;
+  },
   seesCommits: "current_setting('transaction_isolation') = 'read committed'",
 };
 
+async function isOpenOnSqlite(tx: Transaction): Promise<boolean> {
+  const told = isInTransaction(await tx.driver?.());
+  if (told !== undefined) return told;
+  // No SQL tells whether a transaction is open, but a second one is refused.
+  if (!(await unless(/within a transaction/, tx.run('BEGIN')))) return true;
+  await tx.run('COMMIT');
+  return false;
+}
+
 const sqlite: Statements = {
   literal: (text) => spelled(text, '', 'char', ' || '),
-  advance: updateReturning,
-  insert: upsert,
-  async isOpen(tx) {
-    // No SQL tells whether a transaction is open, but a second one is refused.
-    if (!(await unless(/within a transaction/, tx.run('BEGIN')))) return true;
-    await tx.run('COMMIT');
-    return false;
+  async advance(tx, step) {
+    if (tx.isSynchronous) return updateReturning(tx, step);
+    return updateReturning(tx, await marked(tx, step, () => isOpenOnSqlite(tx)), UNMARK);
   },
+  insert: upsert,
+  isOpen: isOpenOnSqlite,
 };
 
 /** Only MariaDB runs a comment that starts with M!, and only it has the variable. */
@@ -107,18 +148,34 @@ const mysql: Statements = {
       `SELECT CAST(next_value AS CHAR) AS n, ${IN_TRANSACTION} AS t FROM ${table} WHERE name = ${name} FOR UPDATE`,
     );
     if (!before) return undefined;
-    if (open === '0' || (!open && !tx.isGuarded && !(await keepsSavepoint(tx)))) throw noTransaction(NOT_OPEN);
+    if (open === '0') throw noTransaction(NOT_OPEN);
     // Another wrapper of the same connection may have drawn in between.
-    const changed = await tx.run(update({ ...step, guard: `next_value = ${BigInt(before)} AND ${guard}` }));
+    const exact = { ...step, guard: `next_value = ${BigInt(before)} AND ${guard}` };
+    const changed = await tx.run(
+      open ? update({ ...exact, guard: `${IN_TRANSACTION} = '1' AND ${exact.guard}` }) : await markedUpdate(tx, exact),
+    );
     if (changed === undefined) throw invalid('tx did not tell how many rows it changed. Roll back, and use mysql2.');
     return Number(changed) === 1 ? String(BigInt(before) + BigInt(count)) : undefined;
   },
 };
 
-async function keepsSavepoint(tx: Transaction): Promise<boolean> {
+/** For MySQL itself. A savepoint lasts only as long as a transaction does. */
+async function markedUpdate(tx: Transaction, step: Step): Promise<string> {
+  const isOpen = (): Promise<boolean> =>
+    unless(/ER_SP_DOES_NOT_EXIST|SAVEPOINT idframe does not/, tx.run('RELEASE SAVEPOINT idframe'));
   await tx.run('SAVEPOINT idframe');
-  return unless(/ER_SP_DOES_NOT_EXIST/, tx.run('RELEASE SAVEPOINT idframe'));
+  try {
+    return update(await marked(tx, step, isOpen), UNMARK);
+  } catch (error) {
+    // An account that may update only next_value can set no mark.
+    if (!mentions(error, /denied .* for column/)) throw error;
+    if (await isOpen()) return update(step);
+    throw noTransaction(NOT_OPEN);
+  }
 }
+
+/** Inside a statement that writes, @@TRANCOUNT is never 0. */
+const IF_ENDED = `IF @@TRANCOUNT = 0 THROW 50000, '${NO_TRANSACTION}', 1;`;
 
 const mssql: Statements = {
   literal: (text) => spelled(text, 'N', 'NCHAR', ' + '),
@@ -126,14 +183,15 @@ const mssql: Statements = {
   advance: async (tx, step) =>
     (
       await tx.select(`DECLARE @moved TABLE (n BIGINT);
+        ${IF_ENDED}
         ${update(step, ' OUTPUT inserted.next_value INTO @moved')};
         SELECT CAST(n AS VARCHAR(20)) AS n FROM @moved;`)
     )[0]?.[0],
   // HOLDLOCK on a missing key would lock the range up to the next one, and other scopes with it.
   insert: (table, name, start) => `DECLARE @resource NVARCHAR(255) = ${name};
+    ${IF_ENDED}
     EXEC sp_getapplock @Resource = @resource, @LockMode = 'Exclusive', @LockOwner = 'Transaction';
     IF NOT EXISTS (SELECT 1 FROM ${table} WHERE name = ${name}) ${insertInto(table, name, start)};`,
-  isOpen: async (tx) => (await tx.select('SELECT @@TRANCOUNT AS n'))[0]?.[0] !== '0',
 };
 
 /** ORMs share no way to read an out bind or a row count, so the block fails if the row is not as it was read. */
@@ -145,7 +203,9 @@ const oracle: Statements = {
       `SELECT TO_CHAR(next_value) AS n FROM ${table} WHERE name = ${name} AND ${guard} FOR UPDATE`,
     );
     if (!before) return undefined;
-    await tx.run(`BEGIN ${update({ ...step, guard: `next_value = ${BigInt(before)}` })};
+    // The lock began a transaction, so with none here it was rolled back, or the connection is in autocommit.
+    await tx.run(`BEGIN IF DBMS_TRANSACTION.LOCAL_TRANSACTION_ID IS NULL THEN RAISE_APPLICATION_ERROR(-20000, '${NO_TRANSACTION}'); END IF;
+      ${update({ ...step, guard: `next_value = ${BigInt(before)}` })};
       IF SQL%ROWCOUNT = 0 THEN RAISE_APPLICATION_ERROR(-20000, 'idframe: two draws overlapped on one connection'); END IF; END;`);
     return String(BigInt(before) + BigInt(count));
   },

@@ -6,8 +6,16 @@ import { textRow } from '../../stores/sql/driver.js';
 export interface Transaction {
   /** The same for all wrappers of one transaction, as far as they show it. */
   key: object;
-  /** Whether `run` itself fails once the transaction has ended. If not, the database is asked. */
+  /** Whether its statements are sure to fail outside a transaction. If not, the database is asked before the draw. */
   isGuarded: boolean;
+  /** Whether the transaction in which the call was made has been ended since. Absent where `run` then fails by itself. */
+  hasEnded?: (() => boolean) | undefined;
+  /** SQLite's driver, where it can be reached, tells with no statement whether a transaction is open. */
+  driver?: (() => Foreign) | undefined;
+  /** PostgreSQL's number for the transaction, if the database was asked. */
+  id?: string;
+  /** Each statement sees to it that a transaction is open, with nothing in between. */
+  isSynchronous?: boolean;
   /** For a statement that returns rows. */
   select(text: string): Promise<Row[]>;
   /** For one that does not. On MySQL it resolves to the number of rows changed. */
@@ -61,17 +69,24 @@ export function passing(
 /** better-sqlite3, node:sqlite and bun:sqlite. A transaction can end between two statements, so each one checks. */
 export function synchronous(db: Foreign): Transaction {
   const prepare = (text: string): Foreign => {
-    if ((db.inTransaction ?? db.isTransaction) === false) {
+    if (isInTransaction(db) === false) {
       throw noTransaction(`${NOT_OPEN}. A synchronous transaction() ends at the first await, so run BEGIN IMMEDIATE`);
     }
     return db.prepare(text);
   };
+  const canTell = isInTransaction(db) !== undefined;
   return {
     key: db,
-    isGuarded: (db.inTransaction ?? db.isTransaction) !== undefined,
+    isGuarded: canTell,
+    isSynchronous: canTell,
     select: async (text) => cells(prepare(text).all()),
     run: async (text) => prepare(text).run(),
   };
+}
+
+/** Undefined for a SQLite driver that does not tell. */
+export function isInTransaction(db: Foreign): boolean | undefined {
+  return db?.inTransaction ?? db?.isTransaction;
 }
 
 export function otherDatabase(evidence: string, cause?: unknown): Error {

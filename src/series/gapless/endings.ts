@@ -1,0 +1,77 @@
+import { type Foreign, isFunction } from './transaction.js';
+
+// No database can tell a statement which transaction it was meant for: once a connection has been rolled back and lent
+// out again, a late one lands in a stranger's. So the connection is watched for the statements that end a transaction.
+
+/** How many transactions, and how many transactions and savepoints together, have been ended on one connection. */
+export interface Endings {
+  transactions: number;
+  all: number;
+}
+
+const ENDS = /^\s*(?:\/\*.*?\*\/\s*)*(?:rollback|commit|abort|end)\b(\s+(?:work\s+|transaction\s+)?to\b)?/is;
+
+/** Registered symbols, so that the ESM and CommonJS copies of this library share them. */
+const ENDINGS = Symbol.for('idframe.endings');
+const WATCHED = Symbol.for('idframe.watched');
+const IS_OVER = Symbol.for('idframe.isOver');
+
+function hide(owner: object, key: PropertyKey, value: unknown): void {
+  Reflect.defineProperty(owner, key, { value, writable: true, configurable: true });
+}
+
+/** Counts from now on. Each method is one that sends SQL, or whose name begins with commit or rollback. */
+export function watch(connection: Foreign, ...methods: string[]): Endings {
+  if (Object.hasOwn(connection, ENDINGS)) return connection[ENDINGS];
+  const endings = { transactions: 0, all: 0 };
+  hide(connection, ENDINGS, endings);
+  for (const method of methods.filter((name) => isFunction(connection[name]))) {
+    const own = Object.hasOwn(connection, method) ? connection[method] : undefined;
+    const isEnding = /^(commit|rollback)/.test(method);
+    hide(connection, method, function (this: unknown, ...args: Foreign[]): unknown {
+      const text = isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]);
+      const match = typeof text === 'string' && ENDS.exec(text);
+      if (match) endings.all++;
+      if (match && !match[1]) endings.transactions++;
+      // Looked up each time, since a tracer may wrap the prototype's later.
+      return Reflect.apply(own ?? Object.getPrototypeOf(connection)[method], this, args);
+    });
+  }
+  return endings;
+}
+
+/** For a connection that serves one transaction after another: whether the one that it has now has ended since. */
+export function hasEndedSince(endings: Endings): () => boolean {
+  const { all } = endings;
+  return () => endings.all !== all;
+}
+
+/** The same for an object that stands for one transaction, but that its ORM lets run on afterwards. */
+export function hasEnded(tx: Foreign, endings: Endings | undefined): () => boolean {
+  // For one that began before `watchTransactions` was first called, this is all that can be known.
+  if (endings && !Object.hasOwn(tx, IS_OVER)) {
+    const { transactions } = endings;
+    hide(tx, IS_OVER, () => endings.transactions !== transactions);
+  }
+  const sinceCall = endings && hasEndedSince(endings);
+  return () => Boolean(tx[IS_OVER]?.() || sinceCall?.());
+}
+
+/** Marks each transaction that `owner[method](work)` begins from now on as over, as soon as its work is. */
+export function watchTransactions(owner: Foreign, method: string): void {
+  if (!isFunction(owner?.[method]) || Object.hasOwn(owner, WATCHED)) return;
+  const original = owner[method];
+  hide(owner, WATCHED, true);
+  hide(owner, method, function (this: unknown, work: Foreign, ...rest: unknown[]): unknown {
+    const watched = async (tx: object): Promise<unknown> => {
+      let isOver = false;
+      hide(tx, IS_OVER, () => isOver);
+      try {
+        return await work(tx);
+      } finally {
+        isOver = true;
+      }
+    };
+    return original.call(this, watched, ...rest);
+  });
+}
