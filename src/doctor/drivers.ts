@@ -1,16 +1,6 @@
-import { createRequire } from 'node:module';
 import type { Finding } from '../index.js';
-import { DRIVER_PACKAGES } from '../stores/drivers/load.js';
+import { DRIVER_PACKAGES, isInstalled } from '../stores/drivers/load.js';
 import type { Target } from '../stores/url/target.js';
-
-function isInstalled(name: string): boolean {
-  try {
-    createRequire(import.meta.url).resolve(name);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 export function driverFindings(dialect: Target['dialect']): Finding[] {
   const drivers = Object.entries({ ...DRIVER_PACKAGES, sqlite: 'better-sqlite3' }).map(([serves, name]) => ({

@@ -120,7 +120,9 @@ describe('strings as people paste them', () => {
   });
 
   it.each([
-    ['Server=db;Database=shop;Uid=app;Pwd=pw', 'mysql'],
+    // mssql is installed here. test/releases has a project without it.
+    ['Server=db;Database=shop;Uid=app;Pwd=pw', 'mssql'],
+    ['Server=db;Port=3306;Database=shop;Uid=app;Pwd=pw', 'mysql'],
     ['Server=db;Database=shop;User=app;Password=pw;AllowUserVariables=true', 'mysql'],
     ['Server=db;Database=shop;User Id=app;Password=pw;SslMode=Preferred', 'mysql'],
     ['Server=db;Port=5432;User Id=app;Password=pw', 'postgres'],

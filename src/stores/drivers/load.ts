@@ -3,7 +3,7 @@ import type Mysql from 'mysql2';
 import type Oracle from 'oracledb';
 import type Pg from 'pg';
 import { IdframeError, messageOf } from '../../errors.js';
-import { importUnbundled } from './unbundled.js';
+import { importUnbundled, thisFile } from './unbundled.js';
 
 interface Drivers {
   postgres: typeof Pg;
@@ -22,6 +22,19 @@ const bundled = new Map<keyof Drivers, Loader>();
 /** Each entry point names the drivers that a bundler is to see. The others are looked for when they are needed. */
 export function bundleDriver(dialect: keyof Drivers, load: Loader): void {
   bundled.set(dialect, load);
+}
+
+export function isInstalled(name: string): boolean {
+  try {
+    process.getBuiltinModule('node:module').createRequire(thisFile()).resolve(name);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export function hasDriver(dialect: keyof Drivers): boolean {
+  return bundled.has(dialect) || isInstalled(DRIVER_PACKAGES[dialect]);
 }
 
 export async function loadDriver<Dialect extends keyof Drivers>(dialect: Dialect): Promise<Drivers[Dialect]> {

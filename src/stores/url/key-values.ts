@@ -1,4 +1,5 @@
 import { invalid } from '../../errors.js';
+import { hasDriver } from '../drivers/load.js';
 import { mssqlTarget } from './mssql.js';
 import { mysqlTarget } from './mysql.js';
 import { oracleAdoTarget } from './oracle.js';
@@ -50,5 +51,7 @@ function serverOf(params: Params): Server {
       'The connection string has "Port" or "SslMode", which SQL Server does not know, and could be MySQL\'s or PostgreSQL\'s. Write it as a mysql:// or postgres:// URL.',
     );
   }
-  return params.has('Server') && params.has('Uid') && !params.has(...MSSQL_KEYS) ? 'mysql' : 'mssql';
+  // Both databases write it so. Only those who use SQL Server install its driver.
+  const couldBeEither = params.has('Server') && params.has('Uid') && !params.has(...MSSQL_KEYS);
+  return couldBeEither && !hasDriver('mssql') ? 'mysql' : 'mssql';
 }
