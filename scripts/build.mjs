@@ -62,4 +62,8 @@ compile();
 await freezeHelperPrograms();
 const types = readdirSync('dist', { recursive: true }).filter((file) => file.endsWith('.d.ts') && !PROGRAMS.test(file));
 await buildCommonJs();
-for (const file of types) write(join('dist/cjs', file), readFileSync(join('dist', file)));
+for (const file of types) {
+  // With this mark, a class that came through `require` would not be of the type that `import` names.
+  const text = readFileSync(join('dist', file), 'utf8').replace(/^ *#private;\n/gm, '');
+  for (const folder of ['dist', 'dist/cjs']) write(join(folder, file), text);
+}

@@ -9,8 +9,8 @@ import { Clock } from './scheduling/clock.js';
 import { findHome } from './series/find-home.js';
 import { Registry } from './series/registry.js';
 import { createStore, STORE_KEYS, type StoreOptions } from './stores/create-store.js';
-import { checkStoreMethods, type FrameStore } from './stores/frame-store.js';
-import { checkBoolean, checkInteger, checkKeys, optional } from './validate.js';
+import { checkStoreMethods, concurrencyOf, type FrameStore } from './stores/frame-store.js';
+import { checkBoolean, checkInteger, checkKeys } from './validate.js';
 import { Witness } from './witness/witness.js';
 
 export interface AllocatorOptions extends StoreOptions, WitnessOptions {
@@ -26,7 +26,7 @@ export interface AllocatorOptions extends StoreOptions, WitnessOptions {
   maxWaiters?: number;
   /** False: fetch a frame only for a call that waits, so that no work outlives its call. Default true, but false in workerd. */
   prefetch?: boolean;
-  /** Hears of every failed attempt on a sequence, also of background refills that no caller sees, and of repairs. */
+  /** Hears of every failed attempt on a sequence, also of background refills that no caller sees, of repairs, and of warnings. */
   onError?: (error: IdframeError, sequence: string) => void;
 }
 
@@ -68,7 +68,7 @@ export function createAllocator(options: AllocatorOptions): Allocator {
   const prefetches = checkBoolean('prefetch', prefetch ?? !WORK_ENDS_WITH_REQUEST);
   const attempts = new Attempts(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS), {
     clock: new Clock(prefetches),
-    concurrency: optional(store.concurrency, (value) => checkInteger("A store's concurrency", value, 1, 1_000_000)),
+    concurrency: concurrencyOf(store),
   });
   const marks = openWitness({ witness, witnessTable }, { ...storeOptions, store, url });
   const shared = {

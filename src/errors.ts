@@ -29,6 +29,8 @@ export class IdframeError extends Error {
   readonly retryable: boolean;
   /** Set on a `REWOUND` that only `onError` hears of, because the witness has put the counter right. */
   declare readonly repaired?: true;
+  /** Set on what only `onError` hears of, because nothing has failed yet. */
+  declare readonly warning?: true;
 
   constructor(code: ErrorCode, message: string, options: IdframeErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
@@ -50,6 +52,22 @@ export class IdframeError extends Error {
 
 export function invalid(message: string): IdframeError {
   return new IdframeError('INVALID_ARGUMENT', message);
+}
+
+export type ErrorListener = (error: IdframeError, sequence: string) => void;
+
+/** Later, so that a listener which calls the allocator finds it at rest. */
+export function tell(onError: ErrorListener | undefined, error: IdframeError, sequence: string): void {
+  if (!onError) return;
+  Promise.resolve()
+    .then(() => onError(error, sequence))
+    .catch((thrown: unknown) => process.emitWarning(`idframe's onError listener failed: ${String(thrown)}`));
+}
+
+/** For what only might go wrong. With no listener, it is a warning of the process. */
+export function warn(onError: ErrorListener | undefined, message: string, sequence: string): void {
+  if (onError) tell(onError, Object.assign(invalid(message), { warning: true }), sequence);
+  else process.emitWarning(message, 'IdframeWarning');
 }
 
 export function closed(): IdframeError {

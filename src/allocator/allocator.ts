@@ -38,6 +38,7 @@ export class Allocator implements AsyncDisposable {
   readonly #series: SeriesRegistry | undefined;
   #closing: Promise<void> | undefined;
 
+  /** @internal */
   constructor(context: Context, series?: SeriesRegistry) {
     this.#series = series;
     this.#context = context;

@@ -1,5 +1,5 @@
 import { Counters } from '../batching/counters.js';
-import type { IdframeError } from '../errors.js';
+import type { ErrorListener } from '../errors.js';
 import type { Finding, FrameStore, Page, SequenceState } from '../stores/frame-store.js';
 import type { Attempts } from './attempts.js';
 import { type Guard, refusingGuard } from './guard.js';
@@ -27,7 +27,7 @@ export interface Context {
   readonly create: boolean;
   readonly prefetch: boolean;
   readonly maxWaiters: number;
-  readonly onError: ((error: IdframeError, sequence: string) => void) | undefined;
+  readonly onError: ErrorListener | undefined;
 }
 
 /** A context for one table of counters. `space` keeps its marks apart from those of the allocator's own table. */
@@ -38,13 +38,4 @@ export function over(
 ): Context {
   const counters = new Counters(store, shared.attempts.lane);
   return { ...shared, store, counters, guard: shared.witness?.guardFor(counters, space) ?? refusingGuard(counters) };
-}
-
-export function tellListener({ onError }: Context, error: IdframeError, sequence: string): void {
-  const warn = (thrown: unknown): void => process.emitWarning(`idframe's onError listener failed: ${String(thrown)}`);
-  // Later, so that a listener which calls the allocator finds it at rest.
-  if (onError)
-    Promise.resolve()
-      .then(() => onError(error, sequence))
-      .catch(warn);
 }

@@ -2,7 +2,7 @@ import { invalid, show } from '../errors.js';
 import { MAX_FRAME_SIZE, MAX_TAKE } from '../limits.js';
 import { checkId, checkInteger, type IdInput, optional } from '../validate.js';
 import type { FrameBuffer } from './frame-buffer.js';
-import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN } from './key-floor.js';
+import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN, ID_RANGE, type IdRange, SINCE_RESET } from './key-floor.js';
 import { lastIdOf } from './options.js';
 import type { CallOptions, Sequence, SequenceStats } from './sequence.js';
 import type { Supply } from './supply.js';
@@ -58,6 +58,14 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
 
   [CLEAR_COLUMN](column: BoundColumn): Promise<void> {
     return this.#supply.clear(column);
+  }
+
+  get [ID_RANGE](): IdRange {
+    return this.#supply.range;
+  }
+
+  get [SINCE_RESET](): object {
+    return this.#supply.row.memory;
   }
 
   protected tryNextSlowly(): Id | undefined {

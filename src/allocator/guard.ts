@@ -2,6 +2,7 @@ import type { Counters } from '../batching/counters.js';
 import { IdframeError, show } from '../errors.js';
 import type { Ticket } from '../scheduling/ticket.js';
 import type { Frame, FrameRequest } from '../stores/frame-store.js';
+import type { BoundColumn } from './key-floor.js';
 
 /** What one allocator remembers of a row. `reset()` swaps it, so an operation under way cannot write it back. */
 export interface Memory {
@@ -12,6 +13,8 @@ export interface Memory {
   refusal: IdframeError | undefined;
   /** `syncFrom` has been carried out. */
   synced?: true;
+  /** Columns whose keys could not be seen yet, and are looked for before each reservation. */
+  unread?: Set<BoundColumn>;
   /** The witness's mark has been seen this high. */
   mark?: bigint;
 }

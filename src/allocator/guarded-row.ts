@@ -1,10 +1,10 @@
-import { exhausted, hasCode, IdframeError, show } from '../errors.js';
+import { exhausted, hasCode, IdframeError, show, tell } from '../errors.js';
 import { greater, lesser, MAX_FRAME_SIZE } from '../limits.js';
 import type { Ticket } from '../scheduling/ticket.js';
-import type { Frame, FrameRequest } from '../stores/frame-store.js';
-import { type Context, tellListener } from './context.js';
+import type { Frame, FrameRequest, SequenceState } from '../stores/frame-store.js';
+import type { Context } from './context.js';
 import { checkFrame, type Memory, rewound, type Ward } from './guard.js';
-import { type BoundColumn, firstFreeId, largestKeyIn, syncTarget, tellUnread } from './key-floor.js';
+import { type BoundColumn, largestKeyIn, syncTarget, tellUnread } from './key-floor.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
 import { isTraced, traced } from './tracing.js';
 
@@ -12,6 +12,12 @@ const LONGEST_STEP = BigInt(MAX_FRAME_SIZE - 1);
 
 function blankMemory(): Memory {
   return { exists: false, passed: -1n, max: undefined, refusal: undefined };
+}
+
+/** The row has been seen at `next` or above. From now on it may neither vanish nor offer less. */
+function remember(memory: Memory, next: bigint): void {
+  memory.exists = true;
+  memory.passed = greater(memory.passed, next - 1n);
 }
 
 /** One sequence's row: it makes it when it is missing, and watches for a counter that went back. */
@@ -43,9 +49,10 @@ export class GuardedRow implements Ward {
   }
 
   bind(column: BoundColumn): void {
-    // A plugin may be set up anew for each request, and must not pile up here.
-    if (this.memory.exists) return;
     this.columns ??= [];
+    // A plugin may be set up anew for each request, and must not pile up here. After `reset()` its column counts again.
+    const isSame = ({ path }: BoundColumn): boolean => path.join('\0') === column.path.join('\0');
+    if (this.memory.exists) this.columns = this.columns.filter((known) => !isSame(known));
     this.columns.push(column);
   }
 
@@ -77,8 +84,7 @@ export class GuardedRow implements Ward {
       if (hasCode(error, 'REWOUND')) memory.refusal = error;
       throw error;
     }
-    memory.exists = true;
-    memory.passed = greater(memory.passed, target - 1n);
+    remember(memory, target);
   }
 
   /** One try, to be made in turn: raises the counter above a column's keys. Resolves to the first ID that is not among them. */
@@ -87,8 +93,7 @@ export class GuardedRow implements Ward {
     const largest = await context.attempts.step(ticket, (attempt) => largestKeyIn(context, this, [column], attempt));
     if (largest === undefined) return undefined;
     try {
-      const isPassed =
-        largest <= this.memory.passed || largest < ((await context.counters.read(ticket, this.name))?.next ?? 0n);
+      const isPassed = largest <= this.memory.passed || largest < ((await this.#read(ticket, this.memory))?.next ?? 0n);
       if (!isPassed) await this.advance(ticket, largest + 1n);
     } catch (error) {
       if (!hasCode(error, 'UNAUTHORIZED')) throw error;
@@ -100,7 +105,7 @@ export class GuardedRow implements Ward {
   noteRepair(evidence: string): void {
     this.#incidents().repairs++;
     const message = `Sequence ${show(this.name)} went back: ${evidence}. It was repaired from the witness, and no ID is issued twice. If no restore or failover explains it, find what lowered the counter.`;
-    tellListener(this.#context, Object.assign(new IdframeError('REWOUND', message), { repaired: true }), this.name);
+    tell(this.#context.onError, Object.assign(new IdframeError('REWOUND', message), { repaired: true }), this.name);
   }
 
   noteLostFrame(): void {
@@ -112,9 +117,17 @@ export class GuardedRow implements Ward {
     return this.incidents;
   }
 
+  /** Whatever relies on where the counter is must notice if it goes back. */
+  async #read(ticket: Ticket, memory: Memory): Promise<SequenceState | undefined> {
+    const state = await this.#context.counters.read(ticket, this.name);
+    if (state) remember(memory, state.next);
+    return state;
+  }
+
   async #syncFirst(ticket: Ticket, memory: Memory): Promise<void> {
     const context = this.#context;
-    const target = await context.attempts.step(ticket, (attempt) => syncTarget(context, this, attempt));
+    const state = await this.#read(ticket, memory);
+    const target = await context.attempts.step(ticket, (attempt) => syncTarget(context, this, state, attempt));
     if (target !== undefined) await this.advance(ticket, target);
     memory.synced = true;
   }
@@ -125,6 +138,7 @@ export class GuardedRow implements Ward {
     if (memory.refusal) throw memory.refusal;
     try {
       if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(ticket, memory);
+      if (memory.unread) for (const column of memory.unread) await this.clear(ticket, column);
       for (;;) {
         try {
           const frame = await this.#context.guard.reserve(ticket, this, memory, request);
@@ -145,13 +159,16 @@ export class GuardedRow implements Ward {
     if (!hasCode(error, 'NOT_FOUND')) throw error;
     const context = this.#context;
     const floor = await context.guard.startOfMissing(ticket, this, memory, context.create, error);
-    const { frameSize, max } = this.settings;
-    let start = this.columns
-      ? await context.attempts.step(ticket, (attempt) => firstFreeId(context, this, attempt))
-      : this.settings.start;
-    for (const least of [floor, target]) if (least !== undefined) start = greater(start ?? 1n, least);
-    await context.counters.create(ticket, this.name, { start, frameSize, max });
-    memory.exists = true;
+    const { columns, settings } = this;
+    const largest =
+      columns && (await context.attempts.step(ticket, (attempt) => largestKeyIn(context, this, columns, attempt)));
+    const aboveKeys = largest === undefined ? undefined : largest + 1n;
+    let { start, frameSize, max } = settings;
+    for (const least of [floor, target, aboveKeys]) if (least !== undefined) start = greater(start ?? 1n, least);
+    const isMade = await context.counters.create(ticket, this.name, { start, frameSize, max });
+    // Whoever made it first may know nothing of these keys.
+    if (!isMade && aboveKeys !== undefined) await context.counters.advance(ticket, this.name, aboveKeys);
+    remember(memory, aboveKeys ?? 0n);
   }
 
   #admit({ first, last, frameSize, max: rowMax }: Frame, { max }: FrameRequest): Frame {

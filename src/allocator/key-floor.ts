@@ -1,14 +1,30 @@
-import { exhausted, hasCode, IdframeError, invalid, messageOf, show } from '../errors.js';
+import { exhausted, hasCode, IdframeError, invalid, messageOf, show, tell, warn } from '../errors.js';
 import { greater, lesser } from '../limits.js';
-import type { Attempt, KeyRange } from '../stores/frame-store.js';
-import { type Context, tellListener } from './context.js';
+import type { Attempt, KeyColumn, KeyRange, SequenceState } from '../stores/frame-store.js';
+import type { Context } from './context.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
+import { largestRealKey } from './placeholders.js';
 
 /** A sequence's method for plugins. A registered symbol, since the plugin may come from another copy of the library. */
 export const BIND_COLUMN: unique symbol = Symbol.for('idframe.bindColumn');
 
 /** The same for a column that turns up only at an insert, such as a tenant's: resolves once no ID to come is in it. */
 export const CLEAR_COLUMN: unique symbol = Symbol.for('idframe.clearColumn');
+
+/** A sequence's `IdRange`, for plugins. */
+export const ID_RANGE: unique symbol = Symbol.for('idframe.idRange');
+
+/** An object that stays the same until `reset()`, after which what was cleared must be cleared again. */
+export const SINCE_RESET: unique symbol = Symbol.for('idframe.sinceReset');
+
+/** The IDs that a sequence's options allow. */
+export interface IdRange {
+  name: string;
+  start: bigint;
+  last: bigint;
+  read(): Promise<SequenceState | undefined>;
+  warn(message: string): void;
+}
 
 /** An application's column that a plugin fills from a sequence. */
 export interface BoundColumn {
@@ -26,6 +42,7 @@ export interface KeyedRow {
   readonly name: string;
   readonly settings: SequenceSettings;
   readonly columns: readonly BoundColumn[] | undefined;
+  readonly memory: { unread?: Set<BoundColumn> };
 }
 
 async function readThroughStore(
@@ -34,10 +51,17 @@ async function readThroughStore(
   range: KeyRange,
   attempt: Attempt,
 ): Promise<bigint | undefined> {
-  if (store.keyColumn) return (await store.keyColumn(source, attempt, range)).largest;
+  if (store.keyColumn) {
+    let measured: KeyColumn | undefined;
+    const largest = async (within: KeyRange): Promise<bigint | undefined> => {
+      measured = await store.keyColumn?.(source, attempt, within);
+      return measured?.largest;
+    };
+    return largestRealKey({ largest, capacity: async () => measured?.capacity }, range);
+  }
   throw new IdframeError(
     'NOT_FOUND',
-    `The store of the counters cannot read ${show(source)}. Give the sequence to an ORM plugin, or run "idframe sync" with --from-url.`,
+    `The store of the counters cannot read ${show(source)}. Give the sequence to an ORM plugin, or leave out syncFrom and run "idframe sync" with --from-url.`,
   );
 }
 
@@ -51,7 +75,7 @@ function readBound(
   return column.largest(range, () => readThroughStore(context, source, range, attempt));
 }
 
-/** The largest key that these columns hold within the row's range. One that may not be read is passed over, and reported. */
+/** The largest key that these columns hold within the row's range. One that cannot be read is passed over, and reported. */
 export async function largestKeyIn(
   context: Context,
   row: KeyedRow,
@@ -64,29 +88,35 @@ export async function largestKeyIn(
     try {
       const found = await readBound(context, column, range, attempt);
       if (found !== undefined && found <= range.last) largest = greater(found, largest);
+      row.memory.unread?.delete(column);
     } catch (error) {
-      if (context.attempts.closed || (error as IdframeError).retryable !== false) throw error;
-      tellUnread(context, row.name, column, error as IdframeError);
+      const { retryable, isTruncated } = error as IdframeError & { isTruncated?: true };
+      if (context.attempts.closed || (retryable !== false && !isTruncated)) throw error;
+      if (!isTruncated) tellUnread(context, row.name, column, error as IdframeError);
+      else if (!row.memory.unread?.has(column)) {
+        // The transaction is most likely our caller's, and would wait for us. It may yet roll back.
+        row.memory.unread = (row.memory.unread ?? new Set()).add(column);
+        const message = `Sequence ${show(row.name)} starts without regard to the keys in ${show(column.path.join('.'))}, which an open transaction has truncated. If that rolls back, run "idframe sync".`;
+        warn(context.onError, message, row.name);
+      }
     }
   }
   if (largest === range.last) throw exhausted(row.name, range.last);
   return largest;
 }
 
-/** Where a missing row should start: above the keys that its bound columns hold within its range. */
-export async function firstFreeId(context: Context, row: KeyedRow, attempt: Attempt): Promise<bigint | undefined> {
-  const largest = await largestKeyIn(context, row, row.columns ?? [], attempt);
-  return largest === undefined ? row.settings.start : greater(row.settings.start ?? 1n, largest + 1n);
-}
-
 export function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): void {
   const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}. ${messageOf(cause)} If that table has rows, run "idframe sync".`;
-  tellListener(context, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
+  tell(context.onError, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
 }
 
 /** For `syncFrom`: the ID that the counter must be raised to, or undefined if it is there already. */
-export async function syncTarget(context: Context, row: KeyedRow, attempt: Attempt): Promise<bigint | undefined> {
-  const state = await context.store.read(row.name, attempt);
+export async function syncTarget(
+  context: Context,
+  row: KeyedRow,
+  state: SequenceState | undefined,
+  attempt: Attempt,
+): Promise<bigint | undefined> {
   const range = { first: row.settings.start ?? 0n, last: lesser(lastIdOf(row.settings), state?.max) };
   let largest: bigint | undefined;
   for (const source of row.settings.syncFrom ?? []) {

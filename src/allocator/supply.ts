@@ -1,17 +1,17 @@
-import { closed, IdframeError, show } from '../errors.js';
+import { closed, IdframeError, show, tell, warn } from '../errors.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import type { Alarm } from '../scheduling/clock.js';
 import { Backlog } from '../scheduling/errand.js';
 import { Overslept, Ticket } from '../scheduling/ticket.js';
 import type { Frame } from '../stores/frame-store.js';
 import { backoffMs, timedOut, type Work } from './attempts.js';
-import { type Context, tellListener } from './context.js';
+import type { Context } from './context.js';
 import { Demand } from './demand.js';
 import { FrameBuffer, lengthOf } from './frame-buffer.js';
 import type { Memory } from './guard.js';
 import { GuardedRow } from './guarded-row.js';
-import type { BoundColumn } from './key-floor.js';
-import type { SequenceSettings } from './options.js';
+import type { BoundColumn, IdRange } from './key-floor.js';
+import { lastIdOf, type SequenceSettings } from './options.js';
 import type { SequenceStats } from './sequence.js';
 import { Tally } from './tally.js';
 import { Turns } from './turns.js';
@@ -106,6 +106,18 @@ export class Supply implements WaitersOwner {
       const firstFree = await this.row.clear(ticket, column);
       if (firstFree !== undefined) this.buffer.dropBelow(firstFree);
     });
+  }
+
+  get range(): IdRange {
+    const { name, settings } = this.row;
+    const { attempts, store, onError } = this.#context;
+    return {
+      name,
+      start: settings.start ?? 1n,
+      last: lastIdOf(settings),
+      read: () => attempts.run(`read sequence ${show(name)}`, (attempt) => store.read(name, attempt)),
+      warn: (message) => warn(onError, message, name),
+    };
   }
 
   reset(): void {
@@ -215,7 +227,7 @@ export class Supply implements WaitersOwner {
   #noteFailure(error: IdframeError): void {
     this.#tally.failed(error);
     if (this.row.refusal) this.#dropAll(this.row.refusal);
-    tellListener(this.#context, error, this.row.name);
+    tell(this.#context.onError, error, this.row.name);
   }
 
   #dropAll(error: IdframeError): void {

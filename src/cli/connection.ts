@@ -8,6 +8,7 @@ import {
 } from '../index.js';
 import { DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS } from '../limits.js';
 import { parseTarget } from '../stores/url/parse.js';
+import { secret } from './environment.js';
 import { layoutFlag } from './layout-flag.js';
 import { note } from './output.js';
 import { duration, integer } from './parse.js';
@@ -57,7 +58,7 @@ export function withConnectionFlags(command: Command): Command {
 
 /** An IDFRAME_URL that is set but empty is refused further on: falling back to a local file would start again at 1. */
 export function urlOf(flags: ConnectionFlags): string {
-  const url = flags.url ?? process.env.IDFRAME_URL;
+  const url = flags.url ?? secret('IDFRAME_URL');
   if (url === undefined && process.env.DATABASE_URL) {
     note(
       'DATABASE_URL is set, but idframe does not read it, and uses the SQLite file idframe.db. To use that database, set IDFRAME_URL or give --url.',
@@ -68,11 +69,11 @@ export function urlOf(flags: ConnectionFlags): string {
 
 /** An empty one is refused too, since going on without the witness would leave frames unclaimed. */
 export function witnessOf(flags: ConnectionFlags): string | undefined {
-  return flags.witness ?? process.env.IDFRAME_WITNESS_URL;
+  return flags.witness ?? secret('IDFRAME_WITNESS_URL');
 }
 
 export function tokensIn(variable: 'IDFRAME_TOKEN' | 'IDFRAME_ADMIN_TOKEN'): string[] {
-  return (process.env[variable] ?? '').split(/[\s,]+/).filter(Boolean);
+  return (secret(variable) ?? '').split(/[\s,]+/).filter(Boolean);
 }
 
 /** The admin's token can do all that the other can. */
@@ -85,7 +86,7 @@ export function allocatorOptions(flags: ConnectionFlags): AllocatorOptions {
   const url = urlOf(flags);
   const token = parseTarget(url).dialect === 'http' ? clientToken() : undefined;
   const witness = { witness: witnessOf(flags), witnessTable: flags.witnessTable };
-  const onError = ({ repaired, message }: IdframeError): void => repaired && note(message);
+  const onError = ({ repaired, warning, message }: IdframeError): void => (repaired ?? warning) && note(message);
   return {
     url,
     table,

@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
+import { Attempts } from '../allocator/attempts.js';
 import { diagnose, type KeySource } from '../doctor/diagnose.js';
-import { createAllocator, type Finding } from '../index.js';
+import { createAllocator, createStore, type Finding } from '../index.js';
+import { DEFAULT_TIMEOUT_MS } from '../limits.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { allocatorOptions, type ConnectionFlags, withConnectionFlags } from './connection.js';
 import { print, printJson } from './output.js';
@@ -34,9 +36,14 @@ export function addDoctor(program: Command): void {
     .option('--json', 'print JSON');
   withConnectionFlags(command).action(async (name: string | undefined, flags: Flags) => {
     const options = allocatorOptions(flags);
+    const { url = '', table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token } = options;
     const ids = createAllocator(options);
+    const store = createStore(url, { table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token });
+    const subject = { ids, store, attempts: new Attempts(options.timeoutMs ?? DEFAULT_TIMEOUT_MS) };
     const sources = (flags.from ?? []).map((text) => keySource(text, name));
-    const findings = await diagnose(ids, parseTarget(options.url).dialect, name, sources).finally(() => ids.close());
+    const findings = await diagnose(subject, parseTarget(url).dialect, name, sources).finally(() =>
+      Promise.all([ids.close(), store.close()]),
+    );
     const ok = findings.every(({ level }) => level !== 'danger');
     if (flags.json) printJson({ ok, findings });
     else print(findings.map(format).join('\n'));

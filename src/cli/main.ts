@@ -6,6 +6,7 @@ import { VERSION } from '../version.js';
 import { addAdvance } from './advance.js';
 import { addCreate } from './create.js';
 import { addDoctor } from './doctor.js';
+import { environmentWarnings } from './environment.js';
 import { addList } from './list.js';
 import { addNext } from './next.js';
 import { note } from './output.js';
@@ -20,6 +21,7 @@ const WRONG_USAGE = 2;
 
 const FOOTER = `
 The database comes from --url, else IDFRAME_URL, else the SQLite file idframe.db in this folder.
+Each IDFRAME_ variable has a form that names a file, such as IDFRAME_URL_FILE.
 Exit status: 0 done, 1 failed, 2 wrong usage. "idframe COMMAND --help" lists a command's options.
 
 Examples:
@@ -47,7 +49,9 @@ const program = new Command('idframe')
   .addHelpText('after', FOOTER)
   .showHelpAfterError('Add --help for the options.')
   .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
-  .exitOverride();
+  .exitOverride()
+  // The service puts them in its log, whose lines are JSON.
+  .hook('preAction', (_, command) => void (command.name() === 'serve' || environmentWarnings().forEach(note)));
 
 for (const add of [addNext, addStress, addServe, addList, addCreate, addAdvance, addSync, addDoctor, addSeries, addSql])
   add(program);

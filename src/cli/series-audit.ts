@@ -1,3 +1,4 @@
+import { command } from '../doctor/command.js';
 import { show } from '../errors.js';
 import type { AuditReport, Series } from '../index.js';
 import type { Cases, CounterAudit } from '../series/contract.js';
@@ -17,15 +18,18 @@ function listed<T>(what: string, { count, examples }: Cases<T>, word: (example: 
   return count === 0 ? [] : [`${counted(count)} ${what}: ${examples.slice(0, SHOWN).map(word).join(', ')}${more}`];
 }
 
-function faultsOf({ period, scope, missing, repeated, behind, next, highest }: CounterAudit): string[] {
+function faultsOf(name: string, counter: CounterAudit): string[] {
+  const { period, scope, missing, repeated, continueAfter, next, highest } = counter;
   const place = [period, scope && show(scope)].filter(Boolean).join(' ');
   const position = next === undefined ? 'has no row' : `is at ${next}`;
   return [
     ...listed('missing', missing, ({ first, last }) => (first === last ? `${first}` : `${first} to ${last}`)),
     ...listed('repeated', repeated, String),
-    ...(behind
-      ? [`the counter ${position}, but ${highest} is in use. Give that number to "idframe series continue-after".`]
-      : []),
+    ...(continueAfter === undefined
+      ? []
+      : [
+          `the counter ${position}, but ${highest} is in use. Run: ${command('series continue-after', [name, continueAfter])}`,
+        ]),
   ].map((fault) => (place ? `${place}: ${fault}` : fault));
 }
 
@@ -33,7 +37,7 @@ function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport
   const lines = counters.map(({ period = '-', scope = '-', rows, highest = '-', next = '-', missing, repeated }) =>
     [period, scope, rows, highest, next, missing.count, repeated.count].map(String),
   );
-  const faults = [...counters.flatMap(faultsOf), ...listed('unreadable', unreadable, show)];
+  const faults = [...counters.flatMap((counter) => faultsOf(name, counter)), ...listed('unreadable', unreadable, show)];
   const gaps = gapless ? '' : ' It is not gapless, so missing numbers are no fault.';
   return [
     table([['period', 'scope', 'rows', 'highest', 'next', 'missing', 'repeated'], ...lines]),

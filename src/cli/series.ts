@@ -117,7 +117,7 @@ export function addSeries(program: Command): void {
     printCounters(await stateOf(ids, name), ids.series(name), json),
   );
   add('continue-after', 'carry on from another system; never lowers a counter', continueAfter, (command) =>
-    command.argument('<number>', 'the last number that it issued'),
+    command.argument('<number>', 'the whole text of the last number that it issued, such as INV-2026-711'),
   );
   add(
     'audit',

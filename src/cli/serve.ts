@@ -3,6 +3,7 @@ import { invalid } from '../errors.js';
 import { DEFAULT_MAX_SEQUENCES, DEFAULT_MAX_WAITING } from '../service/limits.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { allocatorOptions, type ConnectionFlags, tokensIn, withConnectionFlags } from './connection.js';
+import { environmentWarnings } from './environment.js';
 import { integer, oneOf } from './parse.js';
 
 interface Flags extends ConnectionFlags {
@@ -42,7 +43,7 @@ export function addServe(program: Command): void {
     const stopped = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
     const { startService } = await import('../service/service.js');
     const tokens = { drawer: tokensIn('IDFRAME_TOKEN'), admin: tokensIn('IDFRAME_ADMIN_TOKEN') };
-    const drain = await startService({ ...flags, allocator, tokens });
+    const drain = await startService({ ...flags, allocator, tokens, warnings: environmentWarnings() });
     await stopped;
     await drain();
   });

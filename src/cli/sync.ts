@@ -3,6 +3,7 @@ import { show } from '../errors.js';
 import type { SyncResult } from '../index.js';
 import { OLD_FRAMES } from './advance.js';
 import { allocatorOptions, type ConnectionFlags, withAllocator, withConnectionFlags } from './connection.js';
+import { secret } from './environment.js';
 import { note, print, printJson } from './output.js';
 import { id, repeated } from './parse.js';
 
@@ -33,7 +34,7 @@ export function addSync(program: Command): void {
     .option('--dry-run', 'only say what would change')
     .option('--json', 'print JSON');
   withConnectionFlags(command).action(async (name: string, flags: Flags) => {
-    const { from, fromUrl = process.env.IDFRAME_FROM_URL, margin, dryRun = false } = flags;
+    const { from, fromUrl = secret('IDFRAME_FROM_URL'), margin, dryRun = false } = flags;
     const result = await withAllocator(allocatorOptions(flags), (ids) =>
       ids.sync(name, { from, fromUrl, margin, dryRun }),
     );

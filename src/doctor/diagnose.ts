@@ -1,8 +1,10 @@
+import type { Attempts } from '../allocator/attempts.js';
 import { listAll } from '../allocator/list-all.js';
 import { hasCode, messageOf, notFound } from '../errors.js';
-import type { Allocator, Finding, SequenceState } from '../index.js';
+import type { Allocator, Finding, FrameStore, SequenceState } from '../index.js';
 import type { Target } from '../stores/url/target.js';
 import { driverFindings } from './drivers.js';
+import { type FedColumn, schemaFindings } from './schemas.js';
 import { headroomFinding, keyColumnFindings, sequenceFor } from './sequences.js';
 import { seriesFindings } from './series.js';
 import { markFindings } from './witness.js';
@@ -13,9 +15,16 @@ export interface KeySource {
   column: string;
 }
 
+export interface Subject {
+  ids: Allocator;
+  /** Over the same counters, for what only doctor asks. */
+  store: FrameStore;
+  attempts: Attempts;
+}
+
 /** Everything that `idframe doctor` checks. It only reads. */
 export async function diagnose(
-  ids: Allocator,
+  { ids, store, attempts }: Subject,
   dialect: Target['dialect'],
   only: string | undefined,
   sources: KeySource[],
@@ -56,15 +65,32 @@ export async function diagnose(
   findings.push(...(await markFindings(ids, only)));
   findings.push(...series);
 
+  const fed: FedColumn[] = [];
   for (const { name, column } of sources) {
     const sequence = sequenceFor(states, name, column);
     try {
-      findings.push(...keyColumnFindings(sequence, column, await ids.keyColumn(column)));
+      let key = await ids.keyColumn(column);
+      const { max } = typeof sequence === 'string' ? { max: undefined } : sequence;
+      // Keys above the max are another counter's, and must not hide this one's.
+      if (max !== undefined && (key.largest ?? 0n) > max) {
+        const range = { first: 0n, last: max };
+        key =
+          (await attempts.run('read the keys', async (attempt) => store.keyColumn?.(column, attempt, range))) ?? key;
+      }
+      const hasRow = typeof sequence !== 'string';
+      // Read again after the keys, or those of a frame reserved in between would seem to be ahead of it.
+      findings.push(...keyColumnFindings((hasRow && (await ids.describe(sequence.name))) || sequence, column, key));
+      fed.push({ name: hasRow ? sequence.name : sequence, column, hasRow });
     } catch (error) {
       findings.push(danger('keys', error));
     }
   }
-  return findings;
+
+  const names = [...new Set([...chosen, ...fed].map(({ name }) => name))];
+  const inSchemas = await attempts
+    .once((attempt) => schemaFindings(store, names, fed, attempt), false)
+    .catch((error: unknown): Finding[] => [{ level: 'unknown', check: 'schemas', message: messageOf(error) }]);
+  return [...findings, ...inSchemas];
 }
 
 /** The library's messages end with their cure. */

@@ -2,6 +2,7 @@ import { headroomOf } from '../allocator/definition.js';
 import { invalid, show } from '../errors.js';
 import type { Finding, KeyColumn, SequenceState } from '../index.js';
 import { LAST_BIGINT_ID, LAST_NUMBER_ID, lesser } from '../limits.js';
+import { command } from './command.js';
 
 const WARN_BELOW_PERCENT = 20n;
 const DANGER_BELOW_PERCENT = 1n;
@@ -39,28 +40,32 @@ export function sequenceFor(states: SequenceState[], name: string | undefined, c
   throw invalid(`Which sequence feeds ${show(column)}? Write --from NAME=${column}.`);
 }
 
-/** A sequence that has no row is given by its name. */
+/** A sequence that has no row is given by its name. `key` counts only the keys up to its max. */
 export function keyColumnFindings(sequence: SequenceState | string, column: string, key: KeyColumn): Finding[] {
   const state: SequenceState = typeof sequence === 'string' ? { name: sequence, next: 1n } : sequence;
   const name = show(state.name);
   const position =
     typeof sequence === 'string' ? `${name} has no row, and would start at 1` : `${name} is at ${state.next}`;
-  const held = `the largest key in ${column} is ${key.largest ?? 'none'}`;
-  const rest = [...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
-  if (key.largest !== undefined && state.max !== undefined && key.largest > state.max) {
-    const message = `${position}, and ${held}. That is above its max, and so another counter's; the keys up to its max were not checked.`;
-    return [{ level: 'unknown', check: 'keys', message }, ...rest];
-  }
+  const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}`;
   const order: Finding =
     key.largest !== undefined && key.largest >= state.next
       ? {
           level: 'danger',
           check: 'keys',
           message: `The counter is behind its data: ${position}, but ${held}.`,
-          cure: `Run: idframe sync ${name} --from ${column}`,
+          cure: cureFor(state, column, key.largest),
         }
       : { level: 'ok', check: 'keys', message: `${position}, and ${held}.` };
-  return [order, ...rest];
+  return [order, ...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
+}
+
+function cureFor({ name, max }: SequenceState, column: string, largest: bigint): string {
+  if (max === undefined) return `Run: ${command('sync', name, { from: column })}`;
+  // `sync` counts the keys above the max too, and refuses them.
+  const advance = command('advance', name, { to: largest + 1n });
+  return largest < max
+    ? `Run: ${advance}`
+    : `Its range is used up. Raise the row's max_value, and then run: ${advance}`;
 }
 
 /** No danger by itself: while a table moves to idframe, both counters run, far apart. */

@@ -2,13 +2,23 @@ import { hasCode, messageOf, show } from '../errors.js';
 import type { Allocator, Finding, SeriesState } from '../index.js';
 import { periodOf } from '../series/calendar.js';
 import { Format } from '../series/format.js';
+import { isFault } from '../stores/sql/faults.js';
+import { command } from './command.js';
 
 const WARN_BELOW = 0.2;
 const DANGER_BELOW = 0.01;
 
-/** An account that was set up for sequences alone has no right to look, and is as it should be. */
-export function visibleSeries(ids: Allocator): Promise<SeriesState[]> {
-  return ids.listSeries().catch((error: unknown) => (hasCode(error, 'UNAUTHORIZED') ? [] : Promise.reject(error)));
+/**
+ * Those who use only sequences are as they should be with no right to look, and with a table of their own under the
+ * name that the definitions would have.
+ */
+export async function visibleSeries(ids: Allocator): Promise<SeriesState[]> {
+  try {
+    return await ids.listSeries();
+  } catch (error) {
+    if (hasCode(error, 'UNAUTHORIZED') || isFault(error, 'rejected')) return [];
+    throw error;
+  }
 }
 
 /** How much room each series has left in its padding. */
@@ -39,6 +49,6 @@ async function roomFinding(ids: Allocator, { name, ...definition }: SeriesState)
   const place = `${fullest.period ? ` in ${fullest.period}` : ''}${fullest.scope ? ` for ${show(fullest.scope)}` : ''}`;
   const message = `${title} is at ${fullest.next}${place}, with ${left.toLocaleString('en-US')} numbers left.`;
   if (share >= WARN_BELOW) return { level: 'ok', check, message };
-  const cure = `Widen {n}: idframe series define ${show(name)} --change --format FORMAT`;
+  const cure = `Widen {n}: ${command('series define --change', name, { format: 'FORMAT' })}`;
   return { level: share < DANGER_BELOW ? 'danger' : 'warning', check, message, cure };
 }

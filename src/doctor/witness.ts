@@ -1,6 +1,7 @@
 import { listAll } from '../allocator/list-all.js';
 import { messageOf, show } from '../errors.js';
 import type { Allocator, Finding, SequenceState } from '../index.js';
+import { command } from './command.js';
 
 const check = 'witness marks';
 
@@ -12,7 +13,7 @@ function finding({ name, next: mark }: SequenceState, counter: bigint | undefine
       level: 'danger',
       check,
       message: `${show(name)} ${isGone ? 'has no row' : `is at ${counter}`}, but its mark is ${mark}: the counter went back. A writer with no witness would repeat IDs.`,
-      cure: `Processes with the witness repair it at their next reservation. To do it now: idframe ${isGone ? `create ${show(name)} --start` : `advance ${show(name)} --to`} ${mark}`,
+      cure: `Processes with the witness repair it at their next reservation. To do it now: ${isGone ? command('create', name, { start: mark }) : command('advance', name, { to: mark })}`,
     },
   ];
 }

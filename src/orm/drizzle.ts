@@ -1,12 +1,14 @@
 import { type Column, getTableColumns, getTableName, type InferInsertModel, type Table } from 'drizzle-orm';
 import { invalid, show } from '../errors.js';
 import { checkKeys } from '../validate.js';
+import { presenter } from './conversions.js';
 import { copiesOf } from './fill-ids.js';
 import { accessTo, flavourOfColumn, isDefault, isRowid, placeOf, runnerOf } from './internals/drizzle.js';
 import { ensureMark, requireParts } from './internals/patch.js';
 import { asRead, type Binding, KEY_TYPES, type KeySpec, readingOf, slotsIn } from './keys.js';
-import { checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
+import { generatedElsewhere, ModelBindings, noSuchKey } from './models.js';
 import { OWN_TABLE_PREFIX } from './own-tables.js';
+import { guardSharedColumns } from './shared-columns.js';
 import type { ColumnPlace } from './tables/flavour.js';
 import { TableReader } from './tables/reader.js';
 
@@ -69,7 +71,7 @@ export function keyFiller<const Pairs extends Pair>(
     const found = bindings.find(table);
     if (found) specs.set(table, checked(table, found, options.db));
   }
-  checkOneCounterEach(specs.values());
+  guardSharedColumns(specs.values());
   for (const { reader, source, place } of specs.values()) reader.bind(source, place);
   const withKeys = async (table: Table, input: object, tx?: object): Promise<unknown> => {
     const spec = specs.get(table);
@@ -90,12 +92,16 @@ function checked(table: Table, { source, key }: KeySpec, db: object | undefined)
   }
   const flavour = flavourOfColumn(column);
   const reading = readingOf(column.getSQLType(), flavour === 'postgres' ? 'string' : 'wide');
-  const isCustom = column.dataType === 'custom';
+  const conversion = {
+    read: (id: unknown) => asRead(id, reading, key),
+    fromColumn: (value: unknown) => column.mapFromDriverValue(value),
+    toColumn: (value: unknown) => column.mapToDriverValue(value),
+  };
   return {
     source,
     key,
     type: KEY_TYPES.find((name) => column.dataType.startsWith(name)),
-    present: isCustom ? (id) => column.mapFromDriverValue(asRead(id, reading, key)) : undefined,
+    present: column.dataType === 'custom' ? presenter(conversion) : undefined,
     isDefault,
     place: placeOf(table, column, db),
     reader: ensureMark(db ?? table, 'idframe.drizzle', () => new TableReader(accessTo(db, flavour))),

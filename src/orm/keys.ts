@@ -21,6 +21,10 @@ export interface KeySpec {
   type?: KeyType;
   /** In place of `type`: what the ORM's mapping makes of the column's value. */
   present?: ((id: unknown) => unknown) | undefined;
+  /** Must pass before a key is drawn. */
+  check?: () => Promise<unknown>;
+  /** Whether a row gives the key in another way, as by a relation. */
+  isGiven?: ((row: object) => boolean) | undefined;
   /** Whether a value is the ORM's way to write DEFAULT, or to leave the column out. */
   isDefault?: (value: object) => boolean;
 }
@@ -37,7 +41,7 @@ export function isMissing(key: unknown): key is null | undefined {
 
 export function lacksKey(row: object, spec: KeySpec): boolean {
   const value = (row as Record<string, unknown>)[spec.key];
-  if (isMissing(value)) return true;
+  if (isMissing(value)) return !spec.isGiven?.(row);
   return (typeof value === 'object' || typeof value === 'function') && (spec.isDefault?.(value) ?? false);
 }
 
@@ -74,11 +78,14 @@ export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
 /** Fills the slots in their order, with one `take` for each source. */
 export async function fillSlots(slots: readonly Slot[]): Promise<void> {
   const bySource = new Map<IdSource, Slot[]>();
+  const checks = new Set<() => Promise<unknown>>();
   for (const slot of slots) {
+    if (slot.spec.check) checks.add(slot.spec.check);
     const group = bySource.get(slot.spec.source);
     if (group) group.push(slot);
     else bySource.set(slot.spec.source, [slot]);
   }
+  for (const check of checks) await check();
   const fillGroup = async ([source, group]: [IdSource, Slot[]]): Promise<void> => {
     const ids = await takeKeys(source, group.length);
     group.forEach(({ row, spec }, index) => {

@@ -1,11 +1,11 @@
 import type { Knex } from 'knex';
 import { invalid, show } from '../errors.js';
 import { copiesOf } from './fill-ids.js';
-import { checkKnex, flavourOfKnex, isDefault, placeOf, runnerOf, runOnSpare, sharedBy } from './internals/knex.js';
-import { type Binding, type IdSource, type KeySpec, slotsIn, specsByTable } from './keys.js';
+import { flavourOfKnex, isDefault, isKnex, placeOf, runnerOf, runOnSpare, sharedBy } from './internals/knex.js';
+import { type Binding, fillSlots, type IdSource, type KeySpec, slotsIn, specsByTable } from './keys.js';
 import { tablesFedBy } from './knex/search-path-store.js';
 import { insertRows, upsertRows, type Row as Values } from './knex/statements.js';
-import { checkOneCounterEach } from './models.js';
+import { guardSharedColumns } from './shared-columns.js';
 import { isSequence, TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -41,29 +41,28 @@ export interface KeyedKnex<Tables extends Record<string, Binding>> {
 
 /** `tables` maps each table's name to its sequence, or to `{ sequence, key }` where the key is not `id`. */
 export function withIds<const Tables extends Record<string, Binding>>(knex: Knex, tables: Tables): KeyedKnex<Tables> {
-  checkKnex(knex);
   const specs = specsByTable(tables);
-  const reader = readerOf(knex);
-  const bound = [...specs].map(([table, { source, key }]) => ({ source, place: placeOf(knex, table, key) }));
-  checkOneCounterEach(bound);
+  // A hand-made fake, as in a unit test, has no tables to read.
+  const reader = isKnex(knex) ? bindTables(knex, specs) : undefined;
+  return keyed(knex, specs, reader) as KeyedKnex<Tables>;
+}
+
+function bindTables(knex: Knex, specs: Map<string, KeySpec>): TableReader {
+  const reader = sharedBy(knex, 'reader', () => new TableReader({ flavour: flavourOfKnex(knex) }));
+  // A transaction ends, so it cannot stand for the pool.
+  if (!knex.isTransaction) reader.access.pooled ??= runnerOf(knex);
+  reader.access.spare ??= (text) => runOnSpare(knex, text);
+  if (reader.access.flavour !== 'sqlite') reader.access.pooled ??= reader.access.spare;
+  const bound = [...specs].map(([table, spec]) => Object.assign(spec, { place: placeOf(knex, table, spec.key) }));
+  guardSharedColumns(bound);
   for (const { source, place } of bound) {
     reader.bind(source, place);
     if (isSequence(source)) tablesFedBy(knex, source.name).set(JSON.stringify(place), place);
   }
-  return keyed(knex, specs, reader) as KeyedKnex<Tables>;
-}
-
-function readerOf(knex: Knex): TableReader {
-  const flavour = flavourOfKnex(knex);
-  const reader = sharedBy(knex, 'reader', () => new TableReader({ flavour }));
-  // A transaction ends, so it cannot stand for the pool. A second connection to SQLite would wait for the first.
-  if (!knex.isTransaction) reader.access.pooled ??= runnerOf(knex);
-  if (flavour !== 'sqlite') reader.access.spare ??= (text) => runOnSpare(knex, text);
-  reader.access.pooled ??= reader.access.spare;
   return reader;
 }
 
-function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader): unknown {
+function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader | undefined): unknown {
   async function prepare(table: string, input: object): Promise<{ rows: Values[]; key: string }> {
     const spec = specs.get(table);
     if (!spec)
@@ -71,7 +70,8 @@ function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader): un
         `Table ${show(table)} has no sequence. Add it to withIds(), which has: ${[...specs.keys()].join(', ')}.`,
       );
     const rows = copiesOf(Array.isArray(input) ? input : [input]) as Values[];
-    await reader.fill(slotsIn(rows, { ...spec, isDefault }), knex.isTransaction ? runnerOf(knex) : undefined);
+    const slots = slotsIn(rows, { ...spec, isDefault });
+    await (reader?.fill(slots, knex.isTransaction ? runnerOf(knex) : undefined) ?? fillSlots(slots));
     return { rows, key: spec.key };
   }
   return {

@@ -25,7 +25,7 @@ export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dial
     createIntrospector: (db) => dialect.createIntrospector(db),
     createDriver(): Driver {
       const driver = dialect.createDriver();
-      access.pooled = hookInto(driver, hooks);
+      hookInto(driver, hooks, access);
       return driver;
     },
     createQueryCompiler(): QueryCompiler {

@@ -1,17 +1,21 @@
-import { hideTables, hookInto } from './internals/mikro-orm.js';
+import { fillAmongSubscribers, hideTables, hookInto } from './internals/mikro-orm.js';
 import type { Binding } from './keys.js';
 import { MikroKeys } from './mikro-orm/hooks.js';
 import type { Orm } from './mikro-orm/types.js';
+import type { UseIdsOptions } from './models.js';
 import { OWN_TABLE_PREFIX } from './own-tables.js';
 
 export type { IdSource } from './keys.js';
+export type { UseIdsOptions } from './models.js';
 
 /** An entity's name, its `EntitySchema`, or its class or a base class. */
 type Target = string | { readonly meta: { className: string } } | (abstract new (...args: never[]) => object);
 
 /** Gives these entities, or all that extend these classes, their keys. Call it after `MikroORM.init()`. */
-export function useIds(orm: Orm, entities: Iterable<readonly [Target, Binding]>): void {
-  hookInto(orm, () => new MikroKeys(orm)).entities.add(entities);
+export function useIds(orm: Orm, entities: Iterable<readonly [Target, Binding]>, options?: UseIdsOptions): void {
+  const hooks = hookInto(orm, () => new MikroKeys(orm));
+  hooks.entities.add(entities, options);
+  if (options?.keysBeforeHooks === false) fillAmongSubscribers(orm, hooks);
   keepTables().register(orm);
 }
 

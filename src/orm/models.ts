@@ -1,7 +1,6 @@
 import { type IdframeError, invalid, show } from '../errors.js';
+import { checkBoolean, checkKeys } from '../validate.js';
 import { type Binding, type IdSource, readBinding } from './keys.js';
-import type { ColumnPlace } from './tables/flavour.js';
-import { isSequence } from './tables/reader.js';
 
 /** What a plugin must tell about its ORM's models. */
 export interface ModelReader<Model> {
@@ -13,13 +12,25 @@ export interface ModelReader<Model> {
   isDerived?(model: Model, key: string): boolean;
 }
 
+export interface UseIdsOptions {
+  /** False: hooks that were added before `useIds` find no key yet, and so can set one that is missing. Default true. */
+  keysBeforeHooks?: boolean;
+}
+
+/** A model's key, and where it comes from. */
+export interface ModelKey {
+  source: IdSource;
+  key: string;
+  keysBeforeHooks: boolean;
+}
+
 export function ancestry(type: unknown): unknown[] {
   return typeof type === 'function' ? [type, ...ancestry(Object.getPrototypeOf(type))] : [];
 }
 
 /** Gives each model the binding of its own class, or else of its nearest base class that has one. */
 export class ModelBindings<Model> {
-  readonly #bindings = new Map<unknown, Binding>();
+  readonly #bindings = new Map<unknown, { binding: Binding; keysBeforeHooks: boolean }>();
   readonly #reader: ModelReader<Model>;
 
   constructor(reader: ModelReader<Model>) {
@@ -27,28 +38,36 @@ export class ModelBindings<Model> {
   }
 
   /** `nameOf` gives the name of a target that is one of the ORM's schema objects. */
-  add(bindings: Iterable<readonly [unknown, Binding]>, nameOf?: (target: object) => string | undefined): void {
+  add(
+    bindings: Iterable<readonly [unknown, Binding]>,
+    options: UseIdsOptions = {},
+    nameOf?: (target: object) => string | undefined,
+  ): void {
     if (typeof bindings?.[Symbol.iterator] !== 'function')
       throw invalid('Give the sequences as pairs: [[Order, sequence]].');
+    checkKeys('useIds()', options, ['keysBeforeHooks']);
+    const keysBeforeHooks = checkBoolean('keysBeforeHooks', options.keysBeforeHooks ?? true);
     for (const [target, binding] of bindings) {
-      this.#bindings.set((typeof target === 'object' && target && nameOf?.(target)) || target, binding);
+      const name = typeof target === 'object' && target && nameOf?.(target);
+      this.#bindings.set(name || target, { binding, keysBeforeHooks });
     }
   }
 
-  find(model: Model): { source: IdSource; key: string } | undefined {
+  /** `isInherited` tells a base class's binding from one that names the model. */
+  find(model: Model): (ModelKey & { isInherited: boolean }) | undefined {
     const target = this.#reader.lineageOf(model).find((candidate) => this.#bindings.has(candidate));
-    if (target === undefined) return undefined;
+    const bound = this.#bindings.get(target);
+    if (target === undefined || !bound) return undefined;
     const name = this.#reader.nameOf(model);
-    const { source, key } = readBinding(name, this.#bindings.get(target) as Binding);
-    const [primary, ...more] = this.#reader.primaryKeysOf(model);
-    const chosen = key ?? (more.length === 0 ? primary : undefined);
-    const isDerived = (candidate: string): boolean => this.#reader.isDerived?.(model, candidate) ?? false;
-    if (chosen !== undefined && !isDerived(chosen)) return { source, key: chosen };
+    const { source, key } = readBinding(name, bound.binding);
+    const primary = this.#reader.primaryKeysOf(model);
+    const keys = key === undefined ? primary : [key];
     // A base class may well have heirs with no key of their own, such as a profile that shares its user's.
     const isInherited = typeof target === 'function' && target.name !== name;
-    if (isInherited && primary !== undefined && (chosen !== undefined || [primary, ...more].every(isDerived)))
-      return undefined;
-    if (chosen !== undefined) throw derivedKey(name, chosen);
+    if (isInherited && keys.length > 0 && keys.every((each) => this.#reader.isDerived?.(model, each))) return undefined;
+    const [chosen, ...more] = keys;
+    if (chosen !== undefined && more.length === 0)
+      return { source, key: chosen, keysBeforeHooks: bound.keysBeforeHooks, isInherited };
     throw invalid(`${name} has no single primary key. Name the one to fill: { sequence, key: 'id' }.`);
   }
 
@@ -63,26 +82,6 @@ export class ModelBindings<Model> {
       );
     }
   }
-}
-
-/** Refuses two sequences for one column, as when two models share a table. */
-export function checkOneCounterEach(specs: Iterable<{ source: IdSource; place: ColumnPlace }>): void {
-  const names = new Map<string, string>();
-  for (const { source, place } of specs) {
-    if (!isSequence(source)) continue;
-    const column = [place.schema ?? [], place.table, place.column].flat().join('.');
-    const other = names.get(column) ?? source.name;
-    if (other !== source.name) {
-      throw invalid(
-        `${show(column)} is given two sequences, ${show(other)} and ${show(source.name)}, whose keys would collide. Give all models of one table the same sequence.`,
-      );
-    }
-    names.set(column, source.name);
-  }
-}
-
-export function derivedKey(model: string, key: string): IdframeError {
-  return invalid(`${model}.${key} takes its value from a relation. Give the sequence to the model that it points at.`);
 }
 
 export function noSuchKey(model: string, key: string): IdframeError {

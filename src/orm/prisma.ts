@@ -1,8 +1,9 @@
 import { invalid, show } from '../errors.js';
 import { isSkip, LAST_LOOK, type Operation, PrismaInternals, type Request } from './internals/prisma.js';
 import { type Binding, type KeySpec, type KeyType, readBinding } from './keys.js';
-import { checkOneCounterEach, derivedKey, noSuchKey } from './models.js';
+import { noSuchKey } from './models.js';
 import { Walker } from './prisma/walker.js';
+import { guardSharedColumns } from './shared-columns.js';
 import type { ColumnPlace } from './tables/flavour.js';
 import { TableReader } from './tables/reader.js';
 
@@ -23,7 +24,7 @@ export function withIds(
   return (client) => {
     const prisma = new PrismaInternals(client);
     const specs = new Map(Object.entries(models).map(([name, binding]) => specFor(prisma, name, binding)));
-    checkOneCounterEach(specs.values());
+    guardSharedColumns(specs.values());
     const reader = prisma.shared(() => new TableReader({ flavour: prisma.flavour, pooled: prisma.pooled }));
     for (const { source, place } of specs.values()) reader.bind(source, place);
     const walker = new Walker(prisma.models, specs);
@@ -58,6 +59,5 @@ function specFor(prisma: PrismaInternals, name: string, binding: Binding): [stri
   const { source, key = 'id' } = readBinding(model, binding);
   const field = prisma.models[model]?.fields.find((candidate) => candidate.name === key && candidate.kind === 'scalar');
   if (!field) throw noSuchKey(model, key);
-  if (prisma.isForeignKey(model, key)) throw derivedKey(model, key);
   return [model, { source, key, type: KEY_TYPES[field.type], isDefault: isSkip, place: prisma.placeOf(model, field) }];
 }

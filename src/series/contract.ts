@@ -65,6 +65,8 @@ export interface Cases<T> {
 export interface CounterAudit extends Place {
   rows: number;
   highest: number | undefined;
+  /** Set where the counter is behind: the text of the highest number, as `continueAfter` takes it. */
+  continueAfter?: string;
   /** Undefined if the counter has no row. */
   next: number | undefined;
   /** The counter would issue a number that the column holds already. */

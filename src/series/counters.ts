@@ -53,10 +53,16 @@ export class Counters {
 
   advance(counter: string, definition: SeriesDefinition, to: number): Promise<void> {
     return this.#use(counter, definition, async (open) => {
-      // This lifts a refusal, but only by a number above all that were issued here.
-      const { failing, lastError } = open.sequence.stats();
-      if (failing && lastError?.code === 'REWOUND' && to >= (open.next ?? 0)) open.sequence.reset();
-      await open.sequence.advanceTo(to);
+      const { sequence } = open;
+      // This lifts a refusal, also one that it meets itself, but only by a number above all that were issued here.
+      const mayLift = (error: unknown): boolean => hasCode(error, 'REWOUND') && to >= (open.next ?? 0);
+      const { failing, lastError } = sequence.stats();
+      if (failing && mayLift(lastError)) sequence.reset();
+      await sequence.advanceTo(to).catch((error: unknown) => {
+        if (!mayLift(error)) throw error;
+        sequence.reset();
+        return sequence.advanceTo(to);
+      });
       open.next = Math.max(open.next ?? 0, to);
     });
   }
@@ -94,7 +100,7 @@ export class Counters {
       return await work(open);
     } catch (error) {
       if (!hasCode(error, 'REWOUND')) throw error;
-      const message = `The counter ${show(counter)} went back, so it would issue numbers again. Was the database restored? Give continueAfter() the last number issued, in each process that refuses.`;
+      const message = `The counter ${show(counter)} went back, so it would issue numbers again. Was the database restored? Give continueAfter() the whole text of the last number issued, in each process that refuses.`;
       throw new IdframeError('REWOUND', message, { cause: error });
     } finally {
       open.calls--;

@@ -13,12 +13,13 @@ import { seriesTables } from './tables.js';
 const inMemory = new WeakMap<FrameStore, OwnShelf>();
 
 export function findHome(context: Context): Home {
-  const { store, attempts, create } = context;
+  const { store, attempts, create, onError } = context;
   // A number that is fetched ahead becomes a gap when the process stops, and people notice those.
   const homeOn = (counters: FrameStore): Omit<Home, 'shelf' | 'sql'> => ({
     counters: new Allocator(over(counters, { ...context, create: true, prefetch: false }, 'series')),
     attempts,
     create,
+    onError,
   });
   const { place } = store as Partial<SqlStore>;
   if (place && store.sibling) {

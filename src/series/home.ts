@@ -1,5 +1,6 @@
 import type { Allocator } from '../allocator/allocator.js';
 import type { Attempts } from '../allocator/attempts.js';
+import type { ErrorListener } from '../errors.js';
 import type { Database } from '../stores/sql/database.js';
 import type { OwnShelf } from './stored.js';
 import type { SeriesTables } from './tables.js';
@@ -22,4 +23,5 @@ export interface Home {
   attempts: Attempts;
   /** Whether first use may store a definition. Counters are always made. */
   create: boolean;
+  onError: ErrorListener | undefined;
 }

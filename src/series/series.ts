@@ -1,4 +1,4 @@
-import { closed, IdframeError, invalid, show } from '../errors.js';
+import { closed, IdframeError, invalid, show, warn } from '../errors.js';
 import { checkInteger, checkKeys } from '../validate.js';
 import { Agreement } from './agreement.js';
 import { audit } from './audit/audit.js';
@@ -79,7 +79,12 @@ export class SeriesHandle implements Series {
     // Before the definition is stored, in case it is the format that is wrong.
     await this.#agreement.look();
     const place = this.parse(last);
-    const { definition } = (await this.#agreement.settle()).format;
+    const { definition, calendar } = (await this.#agreement.settle()).format;
+    // Under {YY}{n}, a bare 711 is a number of the year 2071.
+    if (Number.parseInt(place.period ?? '', 10) > Number.parseInt(calendar.dayOf(new Date()), 10) + 1) {
+      const message = `${show(last)} is number ${place.n} of ${place.period} in series ${show(this.name)}, so the counters of this year stay as they are. If that is not meant, give the whole text, with its date.`;
+      warn(this.#home.onError, message, this.name);
+    }
     const [counter, takeover] = [counterName(this.name, place), takeoverName(this.name, place)];
     const before = await this.#counters.read(counter);
     const isUnused = before === undefined || before === ((await this.#counters.read(takeover)) ?? definition.start);
@@ -95,7 +100,7 @@ export class SeriesHandle implements Series {
     const parsed = typeof text === 'string' ? readAny(formats, text.trim().normalize('NFC')) : undefined;
     if (parsed) return parsed;
     throw invalid(
-      `${show(text)} is no number of series ${show(this.name)}, whose format is ${show(formats[0]?.definition.format)}. Check the padding and the date.`,
+      `${show(text)} is no number of series ${show(this.name)}, whose format is ${show(formats[0]?.definition.format)}. Give its whole text, with the padding and the date.`,
     );
   }
 
@@ -156,10 +161,9 @@ export class SeriesHandle implements Series {
     const { sql } = this.#home;
     const shelf = sql?.database.dialect.name === 'sqlite' ? sqliteShelf(sql, tx) : undefined;
     const settle = (): Promise<Stored> => (shelf ? agreement.settleOn(shelf) : agreement.settle());
-    // On SQLite what was stored before may have been rolled back, and to settle is to write in the transaction.
-    const known = shelf ? undefined : (agreement.stored ?? (await settle()));
     await gapless.checkOpen(tx);
-    let stored = known ?? (await settle());
+    // On SQLite what was stored before may have been rolled back, and to settle is to write in the transaction.
+    let stored = (shelf ? undefined : agreement.stored) ?? (await settle());
     for (let round = 0; round < MOST_ROUNDS; round++) {
       const { format, revision } = stored;
       this.#checkTransaction(format, true);

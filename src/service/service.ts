@@ -13,6 +13,8 @@ export interface ServiceOptions extends SequencesOptions {
   port: number;
   tokens: Tokens;
   logLevel: string;
+  /** Logged at the start. */
+  warnings: string[];
 }
 
 const FAILURE_LOG_GAP_MS = 1000;
@@ -39,6 +41,7 @@ export async function startService(options: ServiceOptions): Promise<() => Promi
   const sequences = new Sequences(ids, options);
   const readiness = new Readiness(sequences);
   const app = await buildApp({ sequences, access, readiness, logLevel, idleLimitMs: 2 * timeoutMs + 10_000 });
+  for (const warning of options.warnings) app.log.warn(warning);
   try {
     await ids.check().catch((error: IdframeError) => {
       // A database that is only away may come back; a wrong password or an unsafe setting will not mend itself.

@@ -133,8 +133,12 @@ export interface FrameStore {
   /** For `doctor`: rights, durability and replication. Changes nothing. */
   inspect?(attempt: Attempt): Promise<Finding[]>;
   locate?(attempt: Attempt): Promise<Location>;
-  /** How many attempts it can work on at once. The allocator queues the rest, and finds a number itself if there is none. */
-  readonly concurrency?: number;
+  /**
+   * `concurrency`, a whole number, says how many attempts it can work on at once. The allocator queues the rest, and
+   * finds a number itself if there is none. It is not declared by name, since a store may have a private one.
+   */
+  // biome-ignore lint/suspicious/noExplicitAny: a class satisfies no other index signature
+  readonly [member: string]: any;
 
   /**
    * As a witness: carries a claim out in one atomic, durable step, and resolves to the mark before it; to `'new'` if it
@@ -163,4 +167,9 @@ export function checkStoreMethods(option: string, store: FrameStore | undefined)
   const missing = STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
   if (missing || !store) throw invalid(`${option} must be a FrameStore, but has no method ${missing}().`);
   return store;
+}
+
+/** Anything but a count is the store's own affair. */
+export function concurrencyOf({ concurrency }: FrameStore): number | undefined {
+  return Number.isInteger(concurrency) && concurrency > 0 ? concurrency : undefined;
 }

@@ -4,7 +4,14 @@ import type { Guard } from '../allocator/guard.js';
 import { Counters } from '../batching/counters.js';
 import { type IdframeError, invalid, messageOf, show } from '../errors.js';
 import type { Ticket } from '../scheduling/ticket.js';
-import type { Finding, FrameStore, Location, Page, SequenceState } from '../stores/frame-store.js';
+import {
+  concurrencyOf,
+  type Finding,
+  type FrameStore,
+  type Location,
+  type Page,
+  type SequenceState,
+} from '../stores/frame-store.js';
 import { WitnessGuard } from './guard.js';
 import { Marks, WitnessError } from './marks.js';
 
@@ -25,7 +32,7 @@ export class Witness implements WitnessView {
     const blame = (error: IdframeError): IdframeError => (error.code === 'CLOSED' ? error : new WitnessError(error));
     this.#store = store;
     this.#main = main;
-    this.#attempts = new Attempts(timeoutMs, { clock, concurrency: store.concurrency, blame });
+    this.#attempts = new Attempts(timeoutMs, { clock, concurrency: concurrencyOf(store), blame });
     this.#marks = new Marks(new Counters(store, this.#attempts.lane), clock);
   }
 

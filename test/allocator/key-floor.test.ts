@@ -79,3 +79,27 @@ onEach(Object.keys(GENERATED), 'doctor', (sandbox, database) => {
     await expect(db.knex(table).insert({ item: 1 })).rejects.toThrow(/null|default/);
   });
 });
+
+onEach(['postgres', 'mysql'], 'syncFrom', (sandbox) => {
+  it.each([
+    ['deleted', (db) => db.knex(db.table).delete()],
+    ['set back', (db) => db.knex(db.table).update({ next_value: 1 })],
+  ])('refuses a row that it has seen, but could not draw on, once that is %s', async (_, lose) => {
+    const db = await sandbox();
+    const ids = db.open({ timeoutMs: 1000, prefetch: false });
+    const orders = ids.sequence('orders', { syncFrom: await tableWith(db, 1, 460) });
+    await ids.create('orders', { start: 501 });
+    const holder = await db.knex.transaction();
+    await holder(db.table).forUpdate();
+    expect((await failureOf(orders.next())).code).toBe('UNAVAILABLE');
+    await holder.rollback();
+    await db.knex.transaction((trx) =>
+      trx(db.table)
+        .forUpdate()
+        .then(() => lose({ ...db, knex: trx })),
+    );
+    expect((await failureOf(orders.next())).code).toBe('REWOUND');
+    orders.reset();
+    expect(await orders.next()).toBe(461);
+  });
+});

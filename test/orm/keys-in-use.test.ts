@@ -1,6 +1,7 @@
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import createKnex from 'knex';
 import { expect, it, onTestFinished } from 'vitest';
+import { memoryStore } from '../../src/index.js';
 import { keyFiller } from '../../src/orm/drizzle.js';
 import { withIds } from '../../src/orm/knex.js';
 import { allocator, onEach, tempFolder, uniqueName, withCredentials } from '../support/databases.js';
@@ -40,7 +41,42 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a new sequence with counters in a file 
     expect(await db.knex.transaction((trx) => firstKey(trx, table, ids.sequence('s')))).toBe(100);
   });
 
+  it('reads a table that was bound after its first use, when it starts again', async () => {
+    const db = await sandbox();
+    const sequence = db.open({ prefetch: false }).sequence('s');
+    await sequence.next();
+    const table = await tableWith(db, 'bigint', 700);
+    withIds(db.knex, { [table]: sequence });
+    await db.knex(db.table).delete();
+    sequence.reset();
+    expect(await sequence.next()).toBe(701);
+  });
+
+  it('moves above the keys when another process makes its row first', async () => {
+    const db = await sandbox();
+    const store = memoryStore();
+    const create = (name, definition) => store.create(name, {}).then(() => store.create(name, definition));
+    const sequence = allocator({ store: { ...store, create } }).sequence('s');
+    expect(await firstKey(db.knex, await tableWith(db, 'bigint', 700), sequence)).toBe(701);
+  });
+
   if (database === 'sqlite') return;
+  it.each([
+    [[5, 2147483647], 6],
+    [[1500000000, 2147483600], 2147483601],
+  ])(
+    'takes a key at the end of its type for a placeholder only above an empty half, case %#',
+    async (keys, expected) => {
+      const db = await sandbox();
+      const table = await tableWith(db, 'integer', ...keys);
+      const synced = db.open().sequence('s', { syncFrom: `${table}.id` });
+      expect([await synced.next(), await firstKey(db.knex, table, elsewhere().sequence('s'))]).toEqual([
+        expected,
+        expected,
+      ]);
+    },
+  );
+
   it('opens a spare connection where callers that go past the plugin have filled the pool', async () => {
     const db = await sandbox();
     const sequence = elsewhere({ timeoutMs: 60_000 }).sequence('s');
@@ -81,15 +117,31 @@ onEach(['postgres'], 'a new sequence', (sandbox) => {
     expect(errors).toEqual([expect.stringContaining('Row-level security')]);
   });
 
-  it('makes no row while the table cannot be read for another reason', async () => {
-    const db = await sandbox();
-    const [table, ids] = [await tableWith(db, 'bigint', 1000), elsewhere({ timeoutMs: 2000 })];
-    const error = await failureOf(
-      db.knex.transaction(async (trx) => {
-        await trx.raw(`LOCK TABLE ${table}`);
-        await firstKey(db.knex, table, ids.sequence('s'));
-      }),
-    );
-    expect([error.code, await ids.describe('s')]).toEqual(['UNAVAILABLE', undefined]);
+  it('warns of a table that an open transaction has truncated, and moves above its keys after a rollback', async () => {
+    const [db, warnings] = [await sandbox(), []];
+    const table = await tableWith(db, 'bigint', 1000);
+    const sequence = elsewhere({ prefetch: false, onError: (error) => warnings.push(error) }).sequence('s');
+    withIds(db.knex, { [table]: sequence });
+    const trx = await db.knex.transaction();
+    await trx(table).truncate();
+    expect([await sequence.lease(1), await sequence.lease(1)]).toMatchObject([{ first: 1 }, { first: 2 }]);
+    await trx.rollback();
+    expect(warnings).toMatchObject([{ warning: true, message: expect.stringContaining('truncated') }]);
+    expect(await sequence.next()).toBe(1001);
   });
+
+  it.each(['LOCK TABLE T', 'ALTER TABLE T ALTER id TYPE integer'])(
+    'makes no row while the table cannot be read for %s',
+    async (statement) => {
+      const db = await sandbox();
+      const [table, ids] = [await tableWith(db, 'bigint', 1000), elsewhere({ timeoutMs: 2000, prefetch: false })];
+      const error = await failureOf(
+        db.knex.transaction(async (trx) => {
+          await trx.raw(statement.replace(/\bT\b/, table));
+          await firstKey(db.knex, table, ids.sequence('s'));
+        }),
+      );
+      expect([error.code, await ids.describe('s')]).toEqual(['UNAVAILABLE', undefined]);
+    },
+  );
 });

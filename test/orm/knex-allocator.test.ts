@@ -47,11 +47,53 @@ onEach(['postgres'], 'Knex instances with different search paths', () => {
   it.each([
     ['plans', { searchPath: ['tenant', 'public'] }, { searchPath: ['public'] }, 'public'],
     ['plans', { searchPath: ['tenant', 'public'] }, {}, 'public'],
-    ['jobs', afterCreate('SET search_path = app'), { searchPath: 'app' }, 'app'],
+    ['jobs', { searchPath: ['tenant', 'app'] }, { searchPath: 'app' }, 'app'],
   ])('share one counter for %s, beside the table, case %#', async (table, one, another, home) => {
     const { insert, homes } = await setUp();
     const keys = await Promise.all([insert(table, one), insert(table, another), insert(table, one)]);
     expect([duplicatesIn(keys.flat()), await homes()]).toEqual([0, [home]]);
+  });
+
+  it.each([
+    ['jobs', afterCreate('SET search_path = app')],
+    ['app.jobs', {}],
+    ['jobs', { searchPath: ['public', 'app'] }],
+  ])('make one row for %s where they would choose different schemas, case %#', async (table, config) => {
+    const { insert, homes, url } = await setUp();
+    for (const name of ['first', 'second', 'third']) {
+      await runAt(url, 'TRUNCATE app.jobs');
+      const configs = [
+        [table, config],
+        ['jobs', { searchPath: 'app' }],
+      ];
+      const keys = await Promise.all([...configs, ...configs].map((each) => insert(...each, name)));
+      const rows = await runAt(
+        url,
+        ...(await homes()).map((home) => `SELECT 1 FROM ${home}.idframe_sequences WHERE name = '${name}'`),
+      );
+      expect([duplicatesIn(keys.flat()), rows.flat().length]).toEqual([0, 1]);
+    }
+  });
+
+  it('warn of a row that createAllocator() would not find, and the cure shares it', async () => {
+    const { url, released } = await setUp();
+    await released('app', 'jobs', { start: 5000 });
+    const warnings = [];
+    const { knex, ids } = borrow({ client: 'pg', connection: url }, { onError: (error) => warnings.push(error) });
+    expect(await withIds(knex, { 'app.jobs': ids.sequence('jobs') }).insert('app.jobs', {})).toEqual({ id: 5000 });
+    expect(warnings).toMatchObject([{ warning: true }]);
+    const [, table] = /its row in (\S+), where only/.exec(warnings[0].message);
+    expect(await allocator({ url, table }).sequence('jobs').next()).toBe(5050);
+  });
+
+  it('warn of a schema in the URL, which Knex does not read, and the cure shares it', async () => {
+    const url = `${(await setUp()).url}?schema=app`;
+    const warnings = [];
+    const onError = ({ message }) => warnings.push(message);
+    borrow({ client: 'pg', connection: url }, { onError });
+    const { ids } = borrow({ client: 'pg', connection: url, searchPath: 'app' }, { onError });
+    expect([await ids.sequence('s').next(), await allocator({ url }).sequence('s').next()]).toEqual([1, 51]);
+    expect(warnings).toEqual([expect.stringContaining('as searchPath')]);
   });
 
   it('keep a counter each for tables of their own', async () => {

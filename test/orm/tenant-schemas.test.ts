@@ -61,6 +61,16 @@ onEach(['postgres'], 'a schema for each tenant', (sandbox) => {
     expect(keys).toEqual([3, 11, 501, 502]);
   });
 
+  it.each(Object.keys(PLUGINS))("%s reads a tenant's keys again after reset()", async (name) => {
+    const db = await sandbox();
+    const [tenant, parts] = [await tenantWith(db, 500), db.open().sequence('parts')];
+    const insert = await PLUGINS[name](db.url, parts);
+    await insert(tenant);
+    await db.knex(db.table).delete();
+    parts.reset();
+    expect(await insert(tenant)).toBe(502);
+  });
+
   it("a gapless draw counts in the allocator's tables, whatever the search path of its transaction", async () => {
     const db = await sandbox();
     const schema = await tenantWith(db, 1);

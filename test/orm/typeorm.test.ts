@@ -119,7 +119,7 @@ onEach(['postgres'], 'TypeORM', (sandbox) => {
       conflictPaths: ['item'],
       skipUpdateIfNoValuesChanged: true,
     });
-    expect([identifiers, unchanged.id]).toEqual([[undefined], undefined]);
+    expect([identifiers, unchanged.id]).toEqual([[{}], undefined]);
   });
 
   it.each([

@@ -36,6 +36,13 @@ export function launchCommand(args: string[], options = {}) {
   return launch(process.execPath, [COMMAND, ...args], options);
 }
 
+/** Runs the idframe command that a message names after `lead`, as a shell reads it. */
+export function runNamedCommand(message: string, lead: string, flags: string[]) {
+  const [, line] = new RegExp(`${lead}(idframe .*)`).exec(message);
+  const script = `idframe() { "$NODE" "$COMMAND" "$@"; }; ${line.replace(/ -- |$/, ' "$@"$&')}`;
+  return succeed('sh', ['-c', script, 'sh', ...flags], { env: { NODE: process.execPath, COMMAND } });
+}
+
 export function idframe(args: string[], options = {}) {
   return launchCommand(args, options).finished;
 }

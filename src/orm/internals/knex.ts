@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import { splitName } from '../../stores/sql/names.js';
 import { saysDefault } from '../keys.js';
-import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import { type ColumnPlace, cellsOf, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
 import { ensureMark, requireParts } from './patch.js';
 
 interface Client {
@@ -15,12 +15,15 @@ interface Client {
 
 const clientOf = (knex: Knex): Client => knex.client;
 
-export function checkKnex(knex: Knex): void {
-  const parts = {
+/** False for a fake that has only what an insert needs. Throws for a Knex that is too old, and for anything else. */
+export function isKnex(knex: Knex): boolean {
+  const hasBuilder = typeof knex?.queryBuilder === 'function';
+  if (typeof knex === 'function' && knex.client && !hasBuilder) return false;
+  requireParts('knex', {
     'client.config': knex?.client?.config,
-    'QueryBuilder.onConflict': typeof knex?.queryBuilder === 'function' && knex.queryBuilder().onConflict,
-  };
-  requireParts('knex', parts);
+    'QueryBuilder.onConflict': hasBuilder && knex.queryBuilder().onConflict,
+  });
+  return true;
 }
 
 export function configOf(knex: Knex): Knex.Config {
@@ -57,27 +60,29 @@ export function runnerOf(knex: Knex): RunSql {
   return runnerOn(clientOf(knex));
 }
 
-export interface SpareConnection {
-  run: RunSql;
-  close(): Promise<void>;
-}
-
-/** A connection from outside the pool, set up as those in it are, by `searchPath` and `pool.afterCreate`. */
-export function spareConnection(knex: Knex): SpareConnection {
+/** On a connection from outside the pool, set up as those in it are, by `searchPath` and `pool.afterCreate`. */
+export async function runOnSpare(knex: Knex, text: string): Promise<readonly object[]> {
   const { config, constructor: Type } = clientOf(knex);
   const afterCreate = config.pool?.afterCreate;
   const pool = { ...(afterCreate && { afterCreate }), min: 0, max: 1 };
   const spare = new Type({ ...config, pool, postProcessResponse: undefined, log: { warn() {} } });
-  return { run: runnerOn(spare), close: () => spare.destroy().catch(() => {}) };
+  try {
+    return await runnerOn(spare)(text);
+  } finally {
+    await spare.destroy().catch(() => {});
+  }
 }
 
-export async function runOnSpare(knex: Knex, text: string): Promise<readonly object[]> {
-  const { run, close } = spareConnection(knex);
-  try {
-    return await run(text);
-  } finally {
-    await close();
-  }
+/** The search path of Knex's connections to PostgreSQL. Undefined if it is the one that they have at login. */
+export async function searchPathOf(knex: Knex): Promise<string[] | undefined> {
+  const { searchPath, pool } = configOf(knex);
+  if (!pool?.afterCreate) return searchPath ? [searchPath].flat() : undefined;
+  const query = "SELECT current_setting('search_path') AS path, current_user::text AS role";
+  const [[path = '', role = ''] = []] = await cellsOf((text) => runOnSpare(knex, text), query);
+  const names = [...path.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)].map(
+    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.toLowerCase(),
+  );
+  return names.map((name) => (name === '$user' ? role : name));
 }
 
 /** The names as they reach the database, after `wrapIdentifier`. */

@@ -9,6 +9,7 @@ import {
   ValueNode,
 } from 'kysely';
 import type { Flavour, RunSql } from '../tables/flavour.js';
+import type { Access } from '../tables/reader.js';
 import { requireParts } from './patch.js';
 
 /** What the plugin does around a query. `held` runs SQL on the query's own connection. */
@@ -42,9 +43,9 @@ export function flavourOfDialect(dialect: Dialect): Flavour | undefined {
 
 /**
  * Connections are changed in place, because a driver takes back only the very objects that it gave out.
- * Returns a way to run SQL through the driver's pool.
+ * Gives `access` its ways to run SQL.
  */
-export function hookInto(driver: Driver, hooks: Hooks): RunSql {
+export function hookInto(driver: Driver, hooks: Hooks, access: Access): void {
   const runners = new WeakMap<DatabaseConnection, RunSql>();
   const [init, acquire] = [driver.init.bind(driver), driver.acquireConnection.bind(driver)];
   let started: Promise<void> | undefined;
@@ -59,9 +60,11 @@ export function hookInto(driver: Driver, hooks: Hooks): RunSql {
   driver.acquireConnection = async (...args) => {
     const connection = await acquire(...args);
     if (!runners.has(connection)) runners.set(connection, hookConnection(connection, hooks));
+    // SQLite has one connection. While a transaction holds that, the pool gives none, but it can be read on.
+    if (access.flavour === 'sqlite') access.spare = runners.get(connection);
     return connection;
   };
-  return async (text) => {
+  access.pooled = async (text) => {
     await driver.init();
     const connection = await driver.acquireConnection();
     try {

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { ChangeSet, Hooks, Options, Orm, Platform, Result, Row, Write } from '../mikro-orm/types.js';
 import { type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import { runOnSpare } from './knex.js';
 import { wrapQueryBuilder } from './mikro-orm-builder.js';
 import { ensureMark, markOf, requireParts, wrapOnce } from './patch.js';
 
@@ -59,6 +60,13 @@ export function runnerOf(orm: Orm, ctx: unknown): RunSql {
   return (text) => driverOf(orm).getConnection('write').execute(text, [], 'all', ctx);
 }
 
+/** MikroORM 6 runs on Knex. */
+export function spareOf(orm: Orm): RunSql | undefined {
+  const connection = driverOf(orm).getConnection('write') as { getKnex?(): Parameters<typeof runOnSpare>[0] };
+  const { getKnex } = connection;
+  return getKnex && ((text) => runOnSpare(getKnex.call(connection), text));
+}
+
 /** An object in MikroORM 6, and a map in 7. */
 export function allMetadata(orm: Orm): EntityMetadata[] {
   const all = orm.getMetadata().getAll() as unknown as Map<unknown, EntityMetadata> | Record<string, EntityMetadata>;
@@ -107,11 +115,22 @@ export function hookInto<T extends Hooks>(orm: Orm, make: () => T): T {
   return hooks;
 }
 
-/** A flush has followed all cascades by now, and has not yet opened its transaction. */
-async function aroundFlush(hooks: Hooks, { em, uow }: Flush, proceed: () => unknown): Promise<void> {
+function fillFlush(hooks: Hooks, { em, uow }: Flush, isBeforeHooks: boolean): Promise<void> {
   const options = { ctx: em.getTransactionContext(), schema: em.schema };
-  await hooks.fillChangeSets(uow.getChangeSets(), options);
+  return hooks.fillChangeSets(uow.getChangeSets(), options, isBeforeHooks);
+}
+
+/** A flush has followed all cascades by now, and has not yet opened its transaction. */
+async function aroundFlush(hooks: Hooks, flush: Flush, proceed: () => unknown): Promise<void> {
+  await fillFlush(hooks, flush, true);
   await proceed();
+}
+
+/** For `keysBeforeHooks: false`: subscribers that were added before this call find no key, and later ones do. */
+export function fillAmongSubscribers(orm: Orm, hooks: Hooks): void {
+  orm.em
+    .getEventManager()
+    .registerSubscriber({ onFlush: (flush) => fillFlush(hooks, flush as unknown as Flush, false) });
 }
 
 function wrapDriver(orm: Orm, driver: Driver, hooks: Hooks): void {

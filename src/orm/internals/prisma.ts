@@ -94,11 +94,6 @@ export class PrismaInternals {
     };
   }
 
-  isForeignKey(model: string, field: string): boolean {
-    const lists = [...this.#textOf(model).matchAll(/@relation\(.*?\bfields\s*:\s*\[([^\]]*)\]/g)];
-    return lists.some(([, names = '']) => names.split(',').some((name) => name.trim() === field));
-  }
-
   #textOf(model: string): string {
     const text = this.#client._engineConfig.inlineSchema.replace(/^\s*\/\/.*$/gm, '');
     return new RegExp(`^\\s*model\\s+${model}\\s*\\{.*?^\\s*\\}`, 'ms').exec(text)?.[0] ?? '';

@@ -16,6 +16,8 @@ export interface Options {
   ignoreDuplicates?: boolean;
   upsertKeys?: string[];
   conflictFields?: string[];
+  type?: string;
+  hooks?: boolean;
 }
 
 type Proceed<T> = (options: Options) => Promise<T>;
@@ -23,7 +25,11 @@ type Proceed<T> = (options: Options) => Promise<T>;
 /** What the plugin does at each point where it steps in. `proceed` is Sequelize's own work. */
 export interface Hooks {
   save(instance: Model, options: Options, proceed: Proceed<unknown>): Promise<unknown>;
-  validating(instance: Model, options: Options | undefined): Options | undefined;
+  validate(
+    instance: Model,
+    options: Options | undefined,
+    proceed: (options?: Options) => Promise<unknown>,
+  ): Promise<unknown>;
   setting(instance: Model, key: string): void;
   /** Around all of the application's beforeCreate or beforeBulkCreate hooks, whenever they were added. */
   beforeCreate(instances: Model[], options: Options, proceed: () => Promise<unknown>): Promise<unknown>;
@@ -112,7 +118,8 @@ function wrapModels(base: Base): void {
   });
   wrapOnce(base.prototype, 'validate', (validate) => {
     return function (this: Model, options?: Options): Promise<unknown> {
-      return validate.call(this, hooksOf(this.constructor)?.validating(this, options) ?? options);
+      const proceed = (changed?: Options): Promise<unknown> => validate.call(this, changed);
+      return hooksOf(this.constructor)?.validate(this, options, proceed) ?? proceed(options);
     };
   });
   wrapOnce(base.prototype, 'set', (set) => {

@@ -35,7 +35,7 @@ export interface Builder extends Connected {
 export interface Subject {
   metadata: EntityMetadata;
   entity?: ObjectLiteral;
-  changeMaps: { column?: Column; value: unknown }[];
+  changeMaps: { column?: Column; relation?: Column['relationMetadata']; value: unknown }[];
 }
 
 export interface Save {

@@ -87,11 +87,11 @@ export function upsertRows(knex: Knex, upsert: Upsert, given: Row[]): Promise<vo
   return writeAll(knex, batches, (db, batch) => {
     const updated = Object.keys(batch[0] ?? {}).filter((column) => column !== key);
     // ignore() would be INSERT IGNORE on MySQL, which also passes over bad data.
-    const unchanged = { [key]: db.ref(`${table.split('.').at(-1)}.${key}`) };
+    const unchanged = (): Row => ({ [key]: db.ref(`${table.split('.').at(-1)}.${key}`) });
     return db(table)
       .insert(batch)
       .onConflict(conflict)
-      .merge(updated.length > 0 ? updated : unchanged);
+      .merge(updated.length > 0 ? updated : unchanged());
   });
 }
 

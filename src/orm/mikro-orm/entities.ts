@@ -1,13 +1,22 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { invalid } from '../../errors.js';
-import { allMetadata, flavourOfOrm, platformOf, runnerOf } from '../internals/mikro-orm.js';
+import { presenter } from '../conversions.js';
+import { allMetadata, flavourOfOrm, platformOf, runnerOf, spareOf } from '../internals/mikro-orm.js';
 import { asRead, type Binding, convert, KEY_TYPES, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
-import { ancestry, checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from '../models.js';
+import {
+  ancestry,
+  generatedElsewhere,
+  ModelBindings,
+  type ModelKey,
+  noSuchKey,
+  type UseIdsOptions,
+} from '../models.js';
+import { guardSharedColumns } from '../shared-columns.js';
 import type { ColumnPlace, Flavour } from '../tables/flavour.js';
 import { TableReader } from '../tables/reader.js';
 import type { Options, Orm } from './types.js';
 
-export interface PropertySpec extends KeySpec {
+export interface PropertySpec extends KeySpec, ModelKey {
   /** Its schema is `*` where each entity manager names one. */
   place: ColumnPlace;
   /** A key as the driver reads it. */
@@ -16,6 +25,8 @@ export interface PropertySpec extends KeySpec {
   present(id: unknown): unknown;
   store(value: unknown): unknown;
 }
+
+const isRelation = (kind: string | undefined): boolean => kind === '1:1' || kind === 'm:1';
 
 /** The keys of one ORM's entities. */
 export class BoundEntities {
@@ -26,18 +37,18 @@ export class BoundEntities {
     nameOf: ({ className }) => className,
     lineageOf: (meta) => [meta.className, ...ancestry(meta.class), meta.extends, meta.root.className],
     primaryKeysOf: ({ primaryKeys }) => primaryKeys,
-    isDerived: ({ properties }, key) => ['1:1', 'm:1'].includes(properties[key]?.kind ?? ''),
+    isDerived: ({ properties }, key) => isRelation(properties[key]?.kind),
   });
   #specs = new Map<EntityMetadata, PropertySpec>();
 
   constructor(orm: Orm) {
     this.orm = orm;
     this.flavour = flavourOfOrm(orm);
-    this.#reader = new TableReader({ flavour: this.flavour, pooled: runnerOf(orm, undefined) });
+    this.#reader = new TableReader({ flavour: this.flavour, pooled: runnerOf(orm, undefined), spare: spareOf(orm) });
   }
 
-  add(entities: Iterable<readonly [unknown, Binding]>): void {
-    this.#bindings.add(entities, (schema) => (schema as { meta?: EntityMetadata }).meta?.className);
+  add(entities: Iterable<readonly [unknown, Binding]>, options: UseIdsOptions | undefined): void {
+    this.#bindings.add(entities, options, (schema) => (schema as { meta?: EntityMetadata }).meta?.className);
     const models = allMetadata(this.orm).filter((meta) => !meta.embeddable && !meta.virtual);
     this.#bindings.checkAllUsed(models);
     const specs = new Map<EntityMetadata, PropertySpec>();
@@ -45,12 +56,12 @@ export class BoundEntities {
       const found = this.#bindings.find(meta);
       if (found) specs.set(meta, this.#checked(meta, found));
     }
-    checkOneCounterEach(specs.values());
     // Entities with one root share its key column, and so its sequence.
     for (const [bound, spec] of [...specs]) {
       const kin = models.filter((other) => other.root === bound.root && !specs.has(other));
       if (bound.primaryKeys.includes(spec.key)) for (const other of kin) specs.set(other, this.#checked(other, spec));
     }
+    guardSharedColumns(specs.values());
     this.#specs = specs;
     for (const spec of specs.values()) if (spec.place.schema !== '*') this.#reader.bind(spec.source, spec.place);
   }
@@ -72,24 +83,31 @@ export class BoundEntities {
     return this.#reader.fill(slots, held);
   }
 
-  #checked({ className, properties, root }: EntityMetadata, { source, key }: KeySpec): PropertySpec {
+  #checked({ className, properties, root }: EntityMetadata, { source, key, keysBeforeHooks }: ModelKey): PropertySpec {
     const property = properties[key];
+    if (property && isRelation(property.kind)) {
+      throw invalid(
+        `${className}.${key} takes its value from a relation. Give the sequence to the entity that it points at.`,
+      );
+    }
     if (!property || property.persist === false || property.kind !== 'scalar') throw noSuchKey(className, key);
     if (property.autoincrement || property.generated) {
       throw generatedElsewhere(className, key, 'Declare it with @PrimaryKey({ autoincrement: false }).');
     }
     const { customType, runtimeType, columnTypes, fieldNames } = property;
-    if (property.hasConvertToDatabaseValueSQL) {
-      throw invalid(
-        `The type of ${className}.${key} converts in SQL, which would change its keys. Convert in JavaScript.`,
-      );
-    }
     const platform = platformOf(this.orm);
     const reading = readingOf(columnTypes?.[0] ?? '', this.flavour === 'postgres' ? 'string' : 'wide');
     const read = (id: unknown): unknown => asRead(id, reading, key);
     const mapping = { key, type: KEY_TYPES.find((name) => name === runtimeType) };
-    const converted = (id: unknown): unknown => {
-      const value = customType?.convertToJSValue(read(id), platform);
+    const store = (value: unknown): unknown =>
+      customType ? customType.convertToDatabaseValue(value, platform) : value;
+    const asProperty = (id: unknown): unknown => convert(id, mapping);
+    const fromColumn = (value: unknown): unknown => customType?.convertToJSValue(value, platform);
+    // What a conversion in SQL makes of a value cannot be tried here.
+    const isConverted = customType && !property.hasConvertToDatabaseValueSQL;
+    const converted = isConverted ? presenter({ read, fromColumn, toColumn: store }, asProperty) : asProperty;
+    const present = (id: unknown): unknown => {
+      const value = converted(id);
       // A type that maps to numbers would round in silence.
       if (typeof value === 'number' && !Number.isSafeInteger(value)) convert(id, { key, type: 'number' });
       return value;
@@ -97,14 +115,15 @@ export class BoundEntities {
     return {
       source,
       key,
+      keysBeforeHooks,
       place: {
         schema: root.schema ?? this.orm.em.config.get('schema'),
         table: root.tableName,
         column: fieldNames[0] ?? key,
       },
       read,
-      present: customType ? converted : (id) => convert(id, mapping),
-      store: (value) => (customType ? customType.convertToDatabaseValue(value, platform) : value),
+      present,
+      store,
       isDefault: (value) => saysDefault((value as { sql?: unknown }).sql),
     };
   }

@@ -12,12 +12,12 @@ export class MikroKeys implements Hooks {
     this.entities = new BoundEntities(orm);
   }
 
-  async fillChangeSets(changeSets: ChangeSet[], options: Options): Promise<void> {
+  async fillChangeSets(changeSets: ChangeSet[], options: Options, isBeforeHooks = false): Promise<void> {
     const slots: { spec: PropertySpec; row: Row; changeSet: ChangeSet }[] = [];
     const specs = new Set<PropertySpec>();
     for (const changeSet of changeSets) {
       const spec = changeSet.type === 'create' ? this.entities.specOf(changeSet.meta) : undefined;
-      if (!spec) continue;
+      if (!spec || (isBeforeHooks && !spec.keysBeforeHooks)) continue;
       if (lacksKey(changeSet.entity, spec)) {
         slots.push({ spec, row: changeSet.entity, changeSet });
         specs.add(spec);

@@ -32,7 +32,8 @@ export type Write = (rows: Row[], options: Options) => Promise<Result>;
 
 /** What the plugin does at each point where it steps in. `write` is MikroORM's own work. */
 export interface Hooks {
-  fillChangeSets(changeSets: ChangeSet[], options: Options): Promise<void>;
+  /** With `isBeforeHooks`, it leaves the entities whose hooks are to find no key. */
+  fillChangeSets(changeSets: ChangeSet[], options: Options, isBeforeHooks?: boolean): Promise<void>;
   /** The name of an entity's key, if it has a sequence and one of these rows lacks it. */
   missingKey(meta: EntityMetadata, rows: Row[]): string | undefined;
   insert(meta: EntityMetadata, rows: Row[], options: Options, write: Write): Promise<Result>;

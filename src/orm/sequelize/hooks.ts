@@ -18,6 +18,11 @@ type Tagged = Options & { idframeKey?: FieldSpec['place'] };
 const modelOf = (instance: Model): AnyModel => instance.constructor as AnyModel;
 const mayMeetRows = (options: Options): boolean => Boolean(options.updateOnDuplicate || options.ignoreDuplicates);
 
+/** Model.update and upsert validate a stand-in, which is no new row. */
+function isNewRow(instance: Model, options: Options): boolean {
+  return instance.isNewRecord && options.type !== 'BULKUPDATE' && options.instance !== instance;
+}
+
 export class SequelizeKeys implements Hooks {
   readonly models: BoundModels;
   /** The values of unsaved instances whose key was drawn, and not given. */
@@ -33,7 +38,8 @@ export class SequelizeKeys implements Hooks {
     const spec = this.models.specOf(modelOf(instance));
     if (!spec) return proceed(given);
     const options = { ...given };
-    await this.#fill([instance], spec, options);
+    if (spec.keysBeforeHooks || options.hooks === false) await this.#fill([instance], spec, options);
+    else if (this.#admitKey(spec, options)) instance.dataValues[spec.key] = null;
     try {
       return await proceed(options);
     } catch (error) {
@@ -42,14 +48,35 @@ export class SequelizeKeys implements Hooks {
     }
   }
 
-  /** As with a generated key, one that is yet to come is no fault. */
-  validating(instance: Model, options: Options | undefined): Options | undefined {
+  /** For `keysBeforeHooks: false`. Models' own hooks, and those added before this call, run first and find no key. */
+  fillAmongHooks(): void {
+    const fill = async (instances: Model[], options: Options): Promise<void> => {
+      const spec = instances[0] && this.models.specOf(modelOf(instances[0]));
+      if (spec && !spec.keysBeforeHooks) await this.#fill(instances, spec, options);
+    };
+    const { sequelize } = this.models;
+    sequelize.addHook('beforeValidate', async (instance: Model, options: Options) => {
+      if (isNewRow(instance, options)) await fill([instance], { ...options, fields: undefined });
+    });
+    sequelize.addHook('beforeCreate', (instance: Model, options: Options) => fill([instance], options));
+    sequelize.addHook('beforeBulkCreate', (instances: Model[], options: Options) => fill(instances, options));
+  }
+
+  /** A new row has its key afterwards. As with a generated key, no validator sees it. */
+  async validate(
+    instance: Model,
+    options: Options | undefined,
+    proceed: (options?: Options) => Promise<unknown>,
+  ): Promise<unknown> {
     const spec = this.models.specOf(modelOf(instance));
-    if (!spec || !instance.isNewRecord) return options;
-    if (!lacksKey(instance.dataValues, spec) && !this.#drawn.has(instance.dataValues)) return options;
+    if (!spec || !instance.isNewRecord) return proceed(options);
+    if (!lacksKey(instance.dataValues, spec) && !this.#drawn.has(instance.dataValues)) return proceed(options);
     const { fields, skip } = options ?? {};
     const others = fields ? Object.keys(modelOf(instance).rawAttributes).filter((name) => !fields.includes(name)) : [];
-    return { ...options, skip: [...(skip ?? others), spec.key] };
+    const result = await proceed({ ...options, skip: [...(skip ?? others), spec.key] });
+    // Afterwards, so that a hook which sets a missing key still does, and a row that fails uses no ID.
+    if (isNewRow(instance, options ?? {})) await this.#fill([instance], spec, { ...options, fields: undefined });
+    return result;
   }
 
   /** Sequelize ignores a new value for a primary key that has one, so a drawn key makes way. */
@@ -64,7 +91,7 @@ export class SequelizeKeys implements Hooks {
     const spec = instances[0] && this.models.specOf(modelOf(instances[0]));
     if (!spec) return proceed();
     this.#batches.set(options, instances);
-    await this.#fill(instances, spec, options);
+    if (spec.keysBeforeHooks) await this.#fill(instances, spec, options);
     await proceed();
     // A hook may have added instances, cleared a key, or narrowed the fields.
     return this.#fill(instances, spec, options);
@@ -91,11 +118,20 @@ export class SequelizeKeys implements Hooks {
     // Sequelize writes the results into the instances that have no key.
     for (const instance of instances ?? []) this.setting(instance, spec.key);
     const results = await proceed(tagged(options, spec));
-    if (this.models.flavour === 'postgres' || this.models.flavour === 'mssql') return results;
+    const returned = (Array.isArray(results) ? results : []) as Values[];
+    if (
+      returned[0]?.[column] !== undefined &&
+      (this.models.flavour === 'postgres' || this.models.flavour === 'mssql')
+    ) {
+      if (returned.length === records.length) return results;
+      // Sequelize would give the rows to the first instances, whichever of them were ignored.
+      const byKey = new Map(returned.map((row) => [String(row[column]), row]));
+      return records.map((record) => byKey.get(String(record[column])) ?? {});
+    }
     const keys = mayMeetRows(options)
       ? await this.#realKeys(model, spec, records, options)
       : records.map((record) => record[column]);
-    return keys.map((key) => ({ [column]: key }));
+    return keys.map((key, at) => ({ ...(returned.length === keys.length ? returned[at] : {}), [column]: key }));
   }
 
   async upsert(values: Values, updates: Values, options: Options, proceed: Proceed): Promise<unknown> {
@@ -124,10 +160,15 @@ export class SequelizeKeys implements Hooks {
       : sql;
   }
 
+  /** Adds the key to a list of fields that shuts it out. True if it did: the key is then not the caller's to give. */
+  #admitKey({ key }: FieldSpec, options: Options): boolean {
+    if (options.fields === undefined || options.fields.includes(key)) return false;
+    options.fields = [...options.fields, key];
+    return true;
+  }
+
   async #fill(instances: Model[], spec: FieldSpec, options: Options): Promise<void> {
-    // A key that the list of fields shuts out is not the caller's to give.
-    const isShutOut = options.fields !== undefined && !options.fields.includes(spec.key);
-    if (isShutOut) options.fields = [...(options.fields ?? []), spec.key];
+    const isShutOut = this.#admitKey(spec, options);
     const slots: Slot[] = [];
     for (const { dataValues: row } of instances) {
       if (lacksKey(row, spec) || (isShutOut && !this.#drawn.has(row))) slots.push({ row, spec });

@@ -1,11 +1,20 @@
 import type { Sequelize } from 'sequelize';
 import { type AnyModel, type Options, readsBigintAsString, transactionOf } from '../internals/sequelize.js';
 import { asRead, type Binding, isMissing, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
-import { ancestry, checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from '../models.js';
+import {
+  ancestry,
+  generatedElsewhere,
+  ModelBindings,
+  type ModelKey,
+  noSuchKey,
+  type UseIdsOptions,
+} from '../models.js';
+import { guardSharedColumns } from '../shared-columns.js';
 import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
 import { TableReader } from '../tables/reader.js';
 
-export interface FieldSpec extends KeySpec {
+export interface FieldSpec extends KeySpec, ModelKey {
+  isInherited: boolean;
   place: ColumnPlace;
   present(id: unknown): unknown;
 }
@@ -35,8 +44,8 @@ export class BoundModels {
     sequelize.addHook('afterDefine', () => this.#checkAll());
   }
 
-  add(models: Iterable<readonly [unknown, Binding]>): void {
-    this.#bindings.add(models);
+  add(models: Iterable<readonly [unknown, Binding]>, options: UseIdsOptions | undefined): void {
+    this.#bindings.add(models, options);
     this.#bindings.checkAllUsed(Object.values(this.sequelize.models));
     this.#specs = new WeakMap();
     this.#checkAll();
@@ -46,7 +55,7 @@ export class BoundModels {
     if (!this.#specs.has(model)) this.#specs.set(model, this.#checked(model));
     const spec = this.#specs.get(model);
     // An association that makes the key a foreign key may come after the model.
-    return spec && !isDerived(model, spec.key) ? spec : undefined;
+    return spec?.isInherited && isDerived(model, spec.key) ? undefined : spec;
   }
 
   runner({ transaction, searchPath }: Options): RunSql {
@@ -65,7 +74,7 @@ export class BoundModels {
   }
 
   #checkAll(): void {
-    checkOneCounterEach(Object.values(this.sequelize.models).flatMap((model) => this.specOf(model) ?? []));
+    guardSharedColumns(Object.values(this.sequelize.models).flatMap((model) => this.specOf(model) ?? []));
   }
 
   #checked(model: AnyModel): FieldSpec | undefined {
@@ -83,8 +92,7 @@ export class BoundModels {
     const place = { ...this.#tableOf(model), column: attribute.field ?? key };
     if (this.sequelize.models[model.name] === model) this.#reader.bind(source, place);
     return {
-      source,
-      key,
+      ...found,
       place,
       present: (id) => asRead(id, reading, key),
       isDefault: (value) => saysDefault((value as { val?: unknown }).val),

@@ -1,5 +1,7 @@
+import { largestRealKey } from '../../allocator/placeholders.js';
 import { IdframeError, messageOf } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
+import { capacityOf } from '../../stores/sql/catalog.js';
 import { asText, type ColumnPlace, cellsOf, type Flavour, literal, quote, quoteTable, type RunSql } from './flavour.js';
 
 /** What a first look at a column finds. `filtered` is a table under row-level security. */
@@ -58,12 +60,31 @@ async function look(run: RunSql, flavour: Flavour, place: ColumnPlace): Promise<
   }
 }
 
+/** Selects the column's type, as `capacityOf` reads it. */
+function typeQuery(flavour: Flavour, place: ColumnPlace): string {
+  const [schema, table, column] = [place.schema, place.table, place.column].map(
+    (name) => name && literal(flavour, name),
+  );
+  const quoted = quoteTable(flavour, place);
+  return {
+    postgres: `SELECT format_type(COALESCE(NULLIF(typbasetype, 0), atttypid), GREATEST(atttypmod, typtypmod)) AS kind
+      FROM pg_attribute JOIN pg_type y ON y.oid = atttypid WHERE attrelid = to_regclass(${literal(flavour, quoted)}) AND attname = ${column}`,
+    mysql: `SELECT CAST(column_type AS CHAR) AS kind FROM information_schema.columns
+      WHERE table_schema = ${schema ?? 'DATABASE()'} AND table_name = ${table} AND column_name = ${column}`,
+    mssql: `SELECT CONCAT(TYPE_NAME(system_type_id), '(', [precision], ',', scale, ')') AS kind FROM sys.columns
+      WHERE object_id = OBJECT_ID(N${literal(flavour, quoted)}) AND name = N${column}`,
+    oracle: `SELECT 'number(' || COALESCE(data_precision, 38) || ')' AS kind FROM all_tab_columns
+      WHERE owner = ${schema ?? "SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA')"} AND table_name = ${table} AND column_name = ${column}`,
+    sqlite: "SELECT 'integer' AS kind",
+  }[flavour];
+}
+
 /** The largest key in a range, by plain SQL, from which no scope or soft-delete filter hides a row. */
 export async function largestKey(
   run: RunSql,
   flavour: Flavour,
   place: ColumnPlace,
-  { first, last }: KeyRange,
+  range: KeyRange,
   throughStore: () => Promise<bigint | undefined>,
 ): Promise<bigint | undefined> {
   const sight = await look(run, flavour, place);
@@ -78,9 +99,16 @@ export async function largestKey(
   }
   const column = quote(flavour, place.column);
   const key = sight === 'text' ? TEXT_KEYS[flavour].asNumber(column) : column;
-  const [[largest] = []] = await cellsOf(
-    run,
-    `SELECT ${asText(flavour, `MAX(${key})`)} AS largest FROM ${quoteTable(flavour, place)} WHERE ${key} BETWEEN ${first} AND ${last}`,
-  );
-  return largest === undefined ? undefined : BigInt(largest.replace(/\..*/, ''));
+  async function largest({ first, last }: KeyRange): Promise<bigint | undefined> {
+    const [[found] = []] = await cellsOf(
+      run,
+      `SELECT ${asText(flavour, `MAX(${key})`)} AS largest FROM ${quoteTable(flavour, place)} WHERE ${key} BETWEEN ${first} AND ${last}`,
+    );
+    return found === undefined ? undefined : BigInt(found.replace(/\..*/, ''));
+  }
+  async function capacity(): Promise<bigint | undefined> {
+    const [[type = ''] = []] = await cellsOf(run, typeQuery(flavour, place));
+    return capacityOf(flavour, type);
+  }
+  return largestRealKey({ largest, capacity }, range);
 }

@@ -1,8 +1,16 @@
-import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN } from '../../allocator/key-floor.js';
+import {
+  BIND_COLUMN,
+  type BoundColumn,
+  CLEAR_COLUMN,
+  ID_RANGE,
+  type IdRange,
+  SINCE_RESET,
+} from '../../allocator/key-floor.js';
 import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
+import { truncated, truncationQuery } from '../../stores/postgres/truncation.js';
 import { fillSlots, type IdSource, type Slot } from '../keys.js';
-import type { ColumnPlace, Flavour, RunSql } from './flavour.js';
+import { type ColumnPlace, cellsOf, type Flavour, literal, quoteTable, type RunSql } from './flavour.js';
 import { largestKey } from './largest-key.js';
 
 /** How long a pool may take before it counts as full of callers that draw IDs past the plugin. */
@@ -29,11 +37,20 @@ interface Bindable {
   name: string;
   [BIND_COLUMN](column: BoundColumn): void;
   [CLEAR_COLUMN](column: BoundColumn): Promise<void>;
+  /** A sequence from a copy of version 0.1 has neither of these. */
+  [ID_RANGE]?: IdRange;
+  [SINCE_RESET]?: object;
 }
 
 /** Whether a source is one of idframe's sequences, and not a generator of the application's own. */
 export function isSequence(source: IdSource): source is IdSource & Bindable {
   return BIND_COLUMN in source;
+}
+
+function entriesOf<Value>(all: WeakMap<object, Map<string, Value>>, owner: object): Map<string, Value> {
+  const entries = all.get(owner) ?? new Map<string, Value>();
+  all.set(owner, entries);
+  return entries;
 }
 
 /**
@@ -42,8 +59,10 @@ export function isSequence(source: IdSource): source is IdSource & Bindable {
  */
 export class TableReader {
   readonly access: Access;
-  /** The columns that each source knows. One that is being looked at has the promise of that. */
-  readonly #bound = new WeakMap<IdSource, Map<string, Promise<void> | undefined>>();
+  /** The columns that each source was given at start-up. */
+  readonly #bound = new WeakMap<IdSource, Map<string, undefined>>();
+  /** The others that it has moved above since its last reset. One that is being looked at has the promise of that. */
+  readonly #cleared = new WeakMap<object, Map<string, Promise<void> | undefined>>();
   readonly #loans = new Set<Loan>();
   readonly #borrowers = new Set<(loan: Loan) => void>();
 
@@ -54,7 +73,7 @@ export class TableReader {
   /** At start-up. */
   bind(source: IdSource, place: ColumnPlace): void {
     if (!isSequence(source)) return;
-    const [known, column] = [this.#knownTo(source), this.#columnAt(place)];
+    const [known, column] = [entriesOf(this.#bound, source), this.#columnAt(place)];
     if (known.has(column.path.join('\0'))) return;
     known.set(column.path.join('\0'), undefined);
     source[BIND_COLUMN](column);
@@ -63,8 +82,9 @@ export class TableReader {
   /** Before an insert whose schema is chosen only now. The sequence may have started without regard to that table. */
   admit(source: IdSource, place: ColumnPlace, held: RunSql | undefined): Promise<void> | undefined {
     if (!isSequence(source)) return undefined;
-    const [known, column] = [this.#knownTo(source), this.#columnAt(place)];
+    const [known, column] = [entriesOf(this.#cleared, source[SINCE_RESET] ?? source), this.#columnAt(place)];
     const key = column.path.join('\0');
+    if (this.#bound.get(source)?.has(key)) return undefined;
     if (known.has(key)) {
       const clearing = known.get(key);
       return clearing && this.lending(held, () => clearing);
@@ -94,12 +114,6 @@ export class TableReader {
 
   async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
     if (slots.length > 0) await this.lending(held, () => fillSlots(slots));
-  }
-
-  #knownTo(source: IdSource): Map<string, Promise<void> | undefined> {
-    const known = this.#bound.get(source) ?? new Map();
-    this.#bound.set(source, known);
-    return known;
   }
 
   #columnAt(place: ColumnPlace): BoundColumn {
@@ -132,7 +146,15 @@ export class TableReader {
         stop();
         readOn(lent).then(resolve, reject);
       };
-      const timer = setTimeout(() => elsewhere().then(resolve, () => {}), POOL_PATIENCE_MS);
+      const timer = setTimeout(() => {
+        elsewhere().then(resolve, () => {});
+        if (flavour !== 'postgres') return;
+        const query = truncationQuery(quoteTable(flavour, place)).render((value) => literal(flavour, String(value)));
+        cellsOf(spare ?? pooled, query).then(
+          ([row]) => row && reject(truncated()),
+          () => {},
+        );
+      }, POOL_PATIENCE_MS);
       stop = () => {
         clearTimeout(timer);
         this.#borrowers.delete(borrow);

@@ -1,16 +1,26 @@
 import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
+import { presenter } from '../conversions.js';
 import type { Column } from '../internals/typeorm.js';
-import { asRead, type Binding, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
-import { ancestry, checkOneCounterEach, generatedElsewhere, ModelBindings, noSuchKey } from '../models.js';
+import { asRead, type Binding, isMissing, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
+import {
+  ancestry,
+  generatedElsewhere,
+  ModelBindings,
+  type ModelKey,
+  noSuchKey,
+  type UseIdsOptions,
+} from '../models.js';
+import { guardSharedColumns } from '../shared-columns.js';
 import { type ColumnPlace, type Flavour, flavourOf } from '../tables/flavour.js';
 import { TableReader } from '../tables/reader.js';
 
-export interface ColumnSpec extends KeySpec {
+export interface ColumnSpec extends KeySpec, ModelKey {
   column: Column;
   place: ColumnPlace;
   /** A key as the driver reads it, before any transformer. */
   read(id: unknown): unknown;
-  present(id: unknown): unknown;
+  /** The property's value for a key that a row has. */
+  hydrate(id: unknown): unknown;
 }
 
 /** The keys of one data source's entities. */
@@ -34,8 +44,12 @@ export class BoundEntities {
     this.#reader = new TableReader({ flavour: this.flavour, pooled: (text) => dataSource.query(text) });
   }
 
-  add(entities: Iterable<readonly [unknown, Binding]>, nameOf: (schema: object) => string | undefined): void {
-    this.#bindings.add(entities, nameOf);
+  add(
+    entities: Iterable<readonly [unknown, Binding]>,
+    options: UseIdsOptions | undefined,
+    nameOf: (schema: object) => string | undefined,
+  ): void {
+    this.#bindings.add(entities, options, nameOf);
     this.#bindings.checkAllUsed(this.dataSource.entityMetadatas);
     this.#readEntities();
   }
@@ -56,19 +70,19 @@ export class BoundEntities {
       const found = metadata.tableType === 'view' ? undefined : this.#bindings.find(metadata);
       if (found) specs.set(metadata, this.#checked(metadata, found));
     }
-    checkOneCounterEach(specs.values());
     // Under single-table inheritance, the sequence of one entity is that of the whole table.
     const rootOf = (metadata: EntityMetadata): EntityMetadata => metadata.parentEntityMetadata ?? metadata;
     for (const [bound, spec] of [...specs]) {
       const kin = entityMetadatas.filter((other) => rootOf(other) === rootOf(bound) && !specs.has(other));
       if (spec.column.isPrimary) for (const other of kin) specs.set(other, this.#checked(other, spec));
     }
+    guardSharedColumns(specs.values());
     for (const { source, place } of specs.values()) this.#reader.bind(source, place);
     this.#specs = specs;
     this.#readFrom = entityMetadatas;
   }
 
-  #checked(metadata: EntityMetadata, { source, key }: KeySpec): ColumnSpec {
+  #checked(metadata: EntityMetadata, { source, key, keysBeforeHooks }: ModelKey): ColumnSpec {
     const { name, columns, schema, database, tableName } = metadata;
     const column = columns.find(({ propertyPath, embeddedMetadata }) => propertyPath === key && !embeddedMetadata);
     if (!column || column.isVirtual || column.isVirtualProperty) throw noSuchKey(name, key);
@@ -85,13 +99,22 @@ export class BoundEntities {
     const wide = flavour === 'sqlite' || !bigNumberStrings ? 'wide' : 'string';
     const reading = readingOf(column.type === String ? 'text' : driver.normalizeType(column), wide);
     const read = (id: unknown): unknown => asRead(id, reading, key);
+    const conversion = {
+      read,
+      fromColumn: (value: unknown) => driver.prepareHydratedValue(value, column),
+      toColumn: (value: unknown) => driver.preparePersistentValue(value, column),
+    };
+    const { relationMetadata: relation, transformer } = column;
     return {
       source,
       key,
+      keysBeforeHooks,
       column,
       place: { schema: flavour === 'mysql' ? database : schema, table: tableName, column: column.databaseName },
       read,
-      present: column.transformer ? (id) => driver.prepareHydratedValue(read(id), column) : read,
+      hydrate: transformer ? (id) => conversion.fromColumn(read(id)) : read,
+      present: transformer ? presenter(conversion) : read,
+      isGiven: relation && ((row) => !isMissing(relation.getEntityValue(row))),
       isDefault: (value) => typeof value === 'function' && saysDefault(value()),
     };
   }

@@ -21,14 +21,21 @@ export class TypeormKeys implements Hooks {
     this.entities = new BoundEntities(dataSource);
   }
 
-  /** Keys come before the listeners, so that those can use them. */
+  /** By default keys come before the listeners, so that those can use them. */
   async save(save: Save, proceed: () => Promise<void>): Promise<void> {
     const drawn: Drawn[] = [];
     for (const subject of save.insertSubjects) {
       const spec = this.entities.specOf(subject.metadata);
-      if (spec && subject.entity && lacksKey(subject.entity, spec)) drawn.push({ subject, row: subject.entity, spec });
+      if (!spec || !subject.entity || !lacksKey(subject.entity, spec)) continue;
+      // A cascade from the other side of a relation sets the key too.
+      const relation = spec.column.relationMetadata;
+      if (relation && subject.changeMaps.some((change) => change.relation === relation && change.value)) continue;
+      drawn.push({ subject, row: subject.entity, spec });
     }
-    await this.entities.fill(drawn, save.queryRunner);
+    await this.entities.fill(
+      drawn.filter(({ spec }) => spec.keysBeforeHooks),
+      save.queryRunner,
+    );
     for (const each of drawn) each.id = each.row[each.spec.key];
     this.#saves.set(save, drawn);
     try {
@@ -45,6 +52,10 @@ export class TypeormKeys implements Hooks {
    */
   async saveInserts(save: Save, proceed: () => Promise<void>): Promise<void> {
     const drawn = this.#saves.get(save) ?? [];
+    await this.entities.fill(
+      drawn.filter(({ row, spec }) => lacksKey(row, spec)),
+      save.queryRunner,
+    );
     for (const each of drawn) {
       const { subject, row, spec } = each;
       each.id = row[spec.key];
@@ -59,7 +70,8 @@ export class TypeormKeys implements Hooks {
   /** A listener may have cleared the key. */
   async afterListeners(metadata: EntityMetadata, entity: ObjectLiteral, runner: QueryRunner): Promise<void> {
     const spec = this.entities.specOf(metadata);
-    if (spec) await this.entities.fill(slotsIn([entity], spec), runner);
+    // Where a relation may set it, only `save` and the insert can tell whether it is missing.
+    if (spec && !spec.isGiven) await this.entities.fill(slotsIn([entity], spec), runner);
   }
 
   async insert(builder: Builder, proceed: () => Promise<InsertResult>): Promise<InsertResult> {

@@ -73,11 +73,11 @@ export class KeyedInsert {
   /** Settles which key each row of an upsert has, before the entities and their listeners hear of it. */
   async report(result: InsertResult, runner: QueryRunner, proceed: () => Promise<void>): Promise<void> {
     if (!this.#mayMeetRows || this.#lacked.length === 0) return proceed();
-    const { key, present } = this.#spec;
+    const { key, hydrate } = this.#spec;
     const sent = this.#lacked.map((at) => this.#stored(at));
     const keys = this.#returns ? this.#returnedKeys(result, sent) : await this.#lookUpKeys(runner, sent);
     const assign = (row: ObjectLiteral | undefined, order: number): void => {
-      if (row && keys[order] !== undefined) row[key] = present(keys[order]);
+      if (row && keys[order] !== undefined) row[key] = hydrate(keys[order]);
     };
     // TypeORM reloads by these keys, and then matches rows to entities by their order alone.
     for (const [order, at] of this.#lacked.entries()) assign(this.#rows[at], order);
@@ -88,7 +88,7 @@ export class KeyedInsert {
         delete report?.[key];
         assign(report, order);
       }
-      result.identifiers[at] = this.#metadata.getEntityIdMap(row) as ObjectLiteral;
+      result.identifiers[at] = this.#metadata.getEntityIdMap(row) ?? {};
     }
     this.#reportLastId(
       result,

@@ -15,6 +15,7 @@ interface Tally extends Place {
   rows: number;
   lowest: number;
   highest: number;
+  highestText?: string;
   seen: NumberSet;
   repeated?: NumberSet;
   /** The counter before the column was read, and after. */
@@ -58,7 +59,7 @@ export async function audit(
         if (text === null || text === undefined) continue;
         rows++;
         const parsed = readAny(formats, text);
-        if (parsed) count(tallyOf(parsed), parsed.n);
+        if (parsed) count(tallyOf(parsed), parsed.n, text);
         else note(unreadable, text.slice(0, 300));
       }
       onProgress(rows);
@@ -74,8 +75,9 @@ export async function audit(
   return { name, gapless, ok: unreadable.count === 0 && judged.every(isSound), rows, unreadable, counters: judged };
 }
 
-function count(tally: Tally, n: number): void {
+function count(tally: Tally, n: number, text: string): void {
   tally.rows++;
+  if (n > tally.highest) tally.highestText = text;
   tally.lowest = Math.min(tally.lowest, n);
   tally.highest = Math.max(tally.highest, n);
   if (tally.seen.add(n)) return;
@@ -91,5 +93,15 @@ function judge(tally: Tally, start: number, gapless: boolean): CounterAudit {
   const repeated: Cases<number> = { count: 0, examples: [] };
   for (const n of tally.repeated ?? []) note(repeated, n);
   const missing = tally.seen.gaps(Math.min(lowest, tally.takeover ?? start), last);
-  return { period, scope, rows, highest: rows > 0 ? highest : undefined, next: after, behind, missing, repeated };
+  const found = {
+    period,
+    scope,
+    rows,
+    highest: rows > 0 ? highest : undefined,
+    next: after,
+    behind,
+    missing,
+    repeated,
+  };
+  return behind ? { ...found, continueAfter: tally.highestText } : found;
 }

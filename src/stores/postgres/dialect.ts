@@ -6,6 +6,7 @@ import { doubleQuote } from '../sql/names.js';
 import { batch } from './batch.js';
 import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
 import { createTable } from './scripts.js';
+import { truncated, truncationQuery } from './truncation.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
   busy: ['40001', '40P01', '55P03', '57014', '42P10'],
@@ -56,6 +57,8 @@ export const postgres: Dialect = {
   readOnlyQuery: sql`SELECT ${IS_READ_ONLY}`,
   safety,
   durability: async (select, table) => (await safety(select, table)).durability,
+  whyLocked: async (select, table) =>
+    (await select(truncationQuery(table.quoted))).length > 0 ? truncated() : undefined,
   replication,
   hasRight,
 };

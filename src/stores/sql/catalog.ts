@@ -2,7 +2,7 @@ import { IdframeError, invalid, show } from '../../errors.js';
 import { COUNTER_COLUMNS, recognise } from '../../layouts/recognise.js';
 import { INT64_MAX } from '../../limits.js';
 import type { Finding, KeyColumn, KeyRange } from '../frame-store.js';
-import type { Dialect, QualifiedName, Select } from './dialect.js';
+import type { Dialect, DialectName, QualifiedName, Select } from './dialect.js';
 import { join, raw, type Sql, sql } from './fragment.js';
 import { type NamePart, qualify, readAsSql, splitName } from './names.js';
 import { optionalNumber } from './numbers.js';
@@ -40,15 +40,15 @@ const INTEGER_BITS: Record<string, bigint> = {
 };
 
 /** The largest whole number that a column type holds exactly; undefined for text, floats and the rest. */
-function capacityOf(dialect: Dialect, type: string): bigint | undefined {
+export function capacityOf(dialect: DialectName, type: string): bigint | undefined {
   // Whatever a SQLite column is called, it holds 64 bits if its affinity lets it hold integers.
-  if (dialect.name === 'sqlite')
+  if (dialect === 'sqlite')
     return /int/.test(type) || !/char|clob|text|real|floa|doub/.test(type) ? INT64_MAX : undefined;
   const [, name = '', precision, scale] = /^([a-z]+)(?:\((\d+)(?:,\s*(\d+))?\))?/.exec(type) ?? [];
   if (['numeric', 'decimal', 'number'].includes(name))
     return 10n ** (BigInt(precision ?? 38) - BigInt(scale ?? 0)) - 1n;
   const bits = INTEGER_BITS[name];
-  const unsigned = type.includes('unsigned') || (dialect.name === 'mssql' && name === 'tinyint');
+  const unsigned = type.includes('unsigned') || (dialect === 'mssql' && name === 'tinyint');
   return bits && 2n ** (unsigned ? bits : bits - 1n) - 1n;
 }
 
@@ -101,7 +101,7 @@ export async function measureKeyColumn(
   range?: KeyRange,
 ): Promise<KeyColumn> {
   const { table, name, type } = await findColumn(dialect, select, source, defaultSchema);
-  const capacity = capacityOf(dialect, type);
+  const capacity = capacityOf(dialect.name, type);
   if (capacity === undefined) {
     // The largest of some texts is not the largest number: '9' sorts after '10'.
     throw invalid(

@@ -117,6 +117,8 @@ export interface Dialect {
   durability(select: Select, table: QualifiedName): Promise<Finding[]>;
   /** The answers of `readOnlyQuery` and `durability`, where one query can give both. */
   safety?(select: Select, table: QualifiedName): Promise<{ readOnly: boolean; durability: Finding[] }>;
+  /** A better error than that of a wait for this table's lock, if there is one. */
+  whyLocked?(select: Select, table: QualifiedName): Promise<Error | undefined>;
   replication(select: Select): Promise<Finding[]>;
   /** Undefined where the account cannot tell. */
   hasRight(select: Select, right: Right, subject: Subject): Promise<boolean | undefined>;

@@ -20,10 +20,10 @@ import type {
   SequenceState,
 } from '../frame-store.js';
 import { Batches } from './batches.js';
-import { measureKeyColumn } from './catalog.js';
+import { findColumn, measureKeyColumn } from './catalog.js';
 import { CounterTable, type NamedRow } from './counter-table.js';
 import { Database } from './database.js';
-import type { Connector, QualifiedName } from './dialect.js';
+import type { Connector, QualifiedName, Select } from './dialect.js';
 import { isFault } from './faults.js';
 import { raw, sql } from './fragment.js';
 import { inspect } from './inspect.js';
@@ -175,11 +175,16 @@ export class SqlStore implements FrameStore {
     if (!this.#routine) await this.list({ limit: 1 }, attempt);
   }
 
-  keyColumn(source: string, attempt: Attempt, range?: KeyRange): Promise<KeyColumn> {
+  async keyColumn(source: string, attempt: Attempt, range?: KeyRange): Promise<KeyColumn> {
     const { dialect } = this.#database;
-    return this.#database.reading(attempt, (select) =>
-      measureKeyColumn(dialect, select, source, this.#defaultSchema, range),
-    );
+    const reading = <T>(work: (select: Select) => Promise<T>): Promise<T> => this.#database.reading(attempt, work);
+    try {
+      return await reading((select) => measureKeyColumn(dialect, select, source, this.#defaultSchema, range));
+    } catch (error) {
+      if (!isFault(error, 'busy') || !dialect.whyLocked) throw error;
+      const { table } = await reading((select) => findColumn(dialect, select, source, this.#defaultSchema));
+      throw (await reading(async (select) => dialect.whyLocked?.(select, table))) ?? error;
+    }
   }
 
   async inspect(attempt: Attempt): Promise<Finding[]> {

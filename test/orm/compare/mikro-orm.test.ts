@@ -240,19 +240,32 @@ compare(
     },
   },
   (worlds) => {
-    it.each([
-      [({ Gift, Loan }) => [Gift, Loan], /two sequences/],
-      [({ Profile }) => [Profile], /takes its value from a relation/],
-    ])('refuses at start-up, case %#', async (targets, cause) => {
-      const app = await connect({ ...worlds.plugin, sequences: {}, inherit: true });
-      onTestFinished(() => app.orm.close());
+    it('refuses two sequences for two entities of one table, before it draws a key', async () => {
+      const { orm, Gift, Loan } = await connect({ ...worlds.plugin, sequences: {}, inherit: true });
+      onTestFinished(() => orm.close());
       const ids = createAllocator({ store: memoryStore() });
-      expect(() =>
-        useIds(
-          app.orm,
-          targets(app).map((target) => [target, ids.sequence(target.name)]),
-        ),
-      ).toThrow(cause);
+      useIds(
+        orm,
+        [Gift, Loan].map((target) => [target, ids.sequence(target.name)]),
+      );
+      for (const target of [Gift, Loan])
+        await expect(orm.em.fork().insert(target, { name: 'a' })).rejects.toThrow(/two sequences/);
+      expect(await ids.list()).toEqual([]);
     });
+
+    it.each([[({ Profile }) => [Profile], /takes its value from a relation/]])(
+      'refuses at start-up, case %#',
+      async (targets, cause) => {
+        const app = await connect({ ...worlds.plugin, sequences: {}, inherit: true });
+        onTestFinished(() => app.orm.close());
+        const ids = createAllocator({ store: memoryStore() });
+        expect(() =>
+          useIds(
+            app.orm,
+            targets(app).map((target) => [target, ids.sequence(target.name)]),
+          ),
+        ).toThrow(cause);
+      },
+    );
   },
 );

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { createAllocator, memoryStore } from '../../../src/index.js';
 import { withIds } from '../../../src/orm/prisma.js';
 import { generatePrismaClient } from '../../support/prisma.js';
 import { databasesFor, HOME, load } from '../versions.js';
@@ -165,10 +164,13 @@ compare(
     },
   },
   (worlds) => {
-    it('refuses a key that a relation sets', async () => {
+    it('fills a key that is also a foreign key, where its model is named', async () => {
       const base = new (clientFor(worlds.plugin).PrismaClient)({ adapter: adapterFor(worlds.plugin) });
-      const sequence = createAllocator({ store: memoryStore() }).sequence('s');
-      expect(() => base.$extends(withIds({ Profile: sequence }))).toThrow(/takes its value from a relation/);
+      await worlds.plugin.reset();
+      const prisma = base.$extends(withIds({ Profile: { take: () => [OLD] } }));
+      expect(await prisma.profile.create({ data: { name: 'p' } }).finally(() => base.$disconnect())).toMatchObject({
+        id: OLD,
+      });
     });
   },
 );

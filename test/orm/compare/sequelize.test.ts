@@ -114,10 +114,13 @@ compare(
       const order = Order.build({ name: 'old' });
       return [await order.save().catch(({ name }) => name), order.id];
     },
-    'validate alone': async ({ Order }) => {
-      const order = Order.build({ name: 'a' });
-      await order.validate();
-      return order.id;
+    'validate alone': {
+      async run({ Order }) {
+        const order = Order.build({ name: 'a' });
+        await order.validate();
+        return order.id;
+      },
+      instead: () => ({ returned: 'number <no row>' }),
     },
     'a key shared with a related row': ({ Order, Profile }) =>
       Order.create({ name: 'a', profile: { name: 'p' } }, { include: [Profile] }),
@@ -160,7 +163,7 @@ compare(
     },
     ignoreDuplicates: {
       run: bulk([{ name: 'old' }, { name: 'a' }], { ignoreDuplicates: true }),
-      instead: trueKeys(null, 'a'),
+      instead: () => ({ returned: [null, key('a')] }),
     },
     'upsert of a new row': { run: upserting({ name: 'a', note: 'new' }), instead: trueKeyOnSqlite('a') },
     'upsert that meets a row': {
@@ -197,7 +200,9 @@ compare(
         { id: { type: DataTypes.INTEGER, primaryKey: true } },
         { tableName: 'orders' },
       );
-      expect(() => useIds(sequelize, [[Twin, ids.sequence('twins')]])).toThrow(/two sequences/);
+      useIds(sequelize, [[Twin, ids.sequence('twins')]]);
+      await expect(Twin.create({})).rejects.toThrow(/two sequences/);
+      await expect(sequelize.models.order.create({})).rejects.toThrow(/two sequences/);
       await close();
     });
   },

@@ -141,7 +141,7 @@ function trueKeys(...names) {
       error: undefined,
       returned: {
         rows,
-        identifiers: rows.map((id) => id && { id }),
+        identifiers: rows.map((id) => (id ? { id } : {})),
         maps: rows,
         keys: database === 'postgres' ? returned.keys : expect.anything(),
       },
@@ -298,9 +298,20 @@ compare(
     },
   },
   (worlds, database) => {
+    it('refuses two sequences for two entities of one table, before it draws a key', async () => {
+      const { dataSource, Gift, Loan } = await connect({ ...worlds.plugin, sequences: {}, inherit: true });
+      onTestFinished(() => dataSource.destroy());
+      const ids = createAllocator({ store: memoryStore() });
+      useIds(
+        dataSource,
+        [Gift, Loan].map((target) => [target, ids.sequence(target.name)]),
+      );
+      for (const target of [Gift, Loan])
+        await expect(dataSource.manager.save(target, {})).rejects.toThrow(/two sequences/);
+      expect(await ids.list()).toEqual([]);
+    });
+
     it.each([
-      [{ sequences: {}, inherit: true }, ({ Gift, Loan }) => [Gift, Loan], /two sequences/],
-      [{ sequences: {} }, ({ Profile }) => [Profile], /takes its value from a relation/],
       [{}, ({ Order }) => [Order], database === 'postgres' ? /@PrimaryColumn/ : /FIRST remove .* drop the column/],
     ])('refuses at start-up, case %#', async (setUp, targets, cause) => {
       const app = await connect({ ...worlds.plugin, ...setUp });

@@ -1,0 +1,67 @@
+import { ID_RANGE, type IdRange } from '../allocator/key-floor.js';
+import { hasCode, invalid, show } from '../errors.js';
+import { DEFAULT_MAX_FRAME_SIZE } from '../limits.js';
+import type { KeySpec } from './keys.js';
+import type { ColumnPlace } from './tables/flavour.js';
+import { isSequence } from './tables/reader.js';
+
+/** What the options say of a range, narrowed by its row. `isSeen` is false if the row may not be read. */
+async function positionOf({ start, last, read }: IdRange): Promise<{ next: bigint; last: bigint; isSeen: boolean }> {
+  try {
+    const { next = start, max = last } = (await read()) ?? {};
+    return { next, last: max < last ? max : last, isSeen: true };
+  } catch (error) {
+    if (hasCode(error, 'UNAUTHORIZED')) return { next: start, last, isSeen: false };
+    throw error;
+  }
+}
+
+/** Refuses two sequences that are sure to meet, and warns of two that can. */
+async function checkApart(column: string, one: IdRange, other: IdRange): Promise<void> {
+  if (one.last < other.start || other.last < one.start) return;
+  const [a, b] = await Promise.all([positionOf(one), positionOf(other)]);
+  if (a.last < b.next || b.last < a.next) return;
+  const given = `${show(column)} is given two sequences, ${show(one.name)} and ${show(other.name)}`;
+  const cure = 'Give all models of one table the same sequence, or give each sequence a start and a max of its own.';
+  const isWithinOneFrame = Math.abs(Number(a.next - b.next)) < DEFAULT_MAX_FRAME_SIZE;
+  if (a.isSeen && b.isSeen && one.start === other.start && isWithinOneFrame)
+    throw invalid(`${given}, whose keys would collide. ${cure}`);
+  one.warn(`${given}, whose keys can collide. ${cure}`);
+}
+
+/** Runs until it has passed once. */
+function once(check: () => Promise<unknown>): () => Promise<unknown> {
+  let checking: Promise<unknown> | undefined;
+  return () => {
+    checking ??= check().catch((error: unknown) => {
+      checking = undefined;
+      throw error;
+    });
+    return checking;
+  };
+}
+
+/**
+ * Where models share a table, their sequences' ranges must not overlap. A range may stand in the row alone, so each
+ * such spec is given a check for its first draw.
+ */
+export function guardSharedColumns(specs: Iterable<KeySpec & { place: ColumnPlace }>): void {
+  const columns = new Map<string, { specs: KeySpec[]; ranges: Map<string, IdRange> }>();
+  for (const spec of specs) {
+    const { source, place } = spec;
+    const range = isSequence(source) && source[ID_RANGE];
+    if (!range) continue;
+    const column = [place.schema ?? [], place.table, place.column].flat().join('.');
+    const shared = columns.get(column) ?? { specs: [] as KeySpec[], ranges: new Map<string, IdRange>() };
+    columns.set(column, shared);
+    shared.specs.push(spec);
+    shared.ranges.set(range.name, range);
+  }
+  for (const [column, shared] of columns) {
+    const ranges = [...shared.ranges.values()];
+    if (ranges.length < 2) continue;
+    const pairs = ranges.flatMap((one, at) => ranges.slice(at + 1).map((other) => [one, other] as const));
+    const check = once(() => Promise.all(pairs.map(([one, other]) => checkApart(column, one, other))));
+    for (const spec of shared.specs) spec.check = check;
+  }
+}

@@ -1,0 +1,209 @@
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { withIds } from '../../src/orm/knex.js';
+import { GAPLESS, withSeries } from '../series/support.js';
+import { allocator, onEach, tempFolder } from '../support/databases.js';
+import { failureOf } from '../support/ids.js';
+import { idframe, idframeJson, runNamedCommand } from '../support/programs.js';
+import { serve } from '../support/service.js';
+
+// Each test meets a message, does what that says, and sees the fault gone.
+
+const ODD_NAME = `-it's "$HOME" \`x\` !`;
+
+async function column(db, type, ...values) {
+  const table = db.newTable();
+  await db.sql(`CREATE TABLE ${table} (id ${type})`);
+  for (const id of values) await db.knex(table).insert({ id });
+  return `${table}.id`;
+}
+
+async function dangers(args) {
+  return (await idframeJson(['doctor', ...args])).findings.filter(({ level }) => level === 'danger');
+}
+
+const messageOf = async (call) => (await failureOf(call)).message;
+const witnessUrl = () => `sqlite:${join(tempFolder(), 'witness.db')}`;
+
+onEach(['sqlite', 'postgres', 'mysql'], 'the command that is named cures', (sandbox) => {
+  it.each([
+    ['INV-{n:5}', {}, 'INV-00711', 'INV-00712'],
+    ['{YY}{n}', { reset: 'year', timeZone: 'UTC' }, '26711', '26712'],
+    ['{scope}/{n}', {}, `${ODD_NAME}/711`, `${ODD_NAME}/712`],
+  ])('a counter of %s that the audit finds behind', async (format, options, highest, expected) => {
+    const db = await withSeries(sandbox);
+    const series = db.open().series('invoice', { format, ...options });
+    await Promise.all([series.ready(), db.file([highest])]);
+    const audit = () => idframe(['series', 'audit', 'invoice', '--from', db.from, ...db.flags]);
+    await runNamedCommand((await audit()).stdout, 'Run: ', db.flags);
+    expect([
+      (await audit()).status,
+      await series.next({ date: '2026-06-01', scope: series.parse(highest).scope }),
+    ]).toEqual([0, expected]);
+  });
+
+  it.each([
+    ['with no row', undefined, [70], 71n],
+    ['with no max', {}, [70], 71n],
+    ["below another region's keys", { max: 1000 }, [70, 5000], 71n],
+  ])('a sequence that doctor finds behind, %s', async (_, options, keys, expected) => {
+    const db = await sandbox();
+    if (options) await db.open().create(ODD_NAME, options);
+    const args = [`--from=${ODD_NAME}=${await column(db, 'bigint', ...keys)}`, ...db.flags];
+    await runNamedCommand((await dangers(args))[0].cure, 'Run: ', db.flags);
+    expect([await dangers(args), await db.counter(ODD_NAME)]).toEqual([[], expected]);
+  });
+});
+
+onEach(['postgres'], 'what is named cures', (sandbox) => {
+  it('a sequence whose range is used up by its keys', async () => {
+    const db = await sandbox();
+    await db.open().create('s', { max: 70 });
+    const args = ['--from', await column(db, 'bigint', 70), ...db.flags];
+    const [{ cure }] = await dangers(args);
+    await db.knex(db.table).update({ max_value: 9999 });
+    await runNamedCommand(cure, "Raise the row's max_value, and then run: ", db.flags);
+    expect(await dangers(args)).toEqual([]);
+  });
+
+  it("a bare number that was read as another year's", async () => {
+    const db = await withSeries(sandbox);
+    const series = (...args) => idframe(['series', ...args, ...db.flags]);
+    await series('define', 'invoice', '--format', '{YY}{n}', '--reset', 'year', '--time-zone', 'UTC');
+    expect((await series('continue-after', 'invoice', '991')).stderr).toMatch(/number 1 of 2099.*whole text/);
+    expect((await series('continue-after', 'invoice', '26991')).stderr).toBe('');
+    expect((await series('next', 'invoice', '--date', '2026-06-01')).stdout).toBe('26992\n');
+  });
+
+  it.each([
+    ['is lower', (db) => db.knex(db.table).update({ next_value: 1 })],
+    ['is gone', (db) => db.knex(db.table).delete()],
+  ])('a counter that %s than its mark', async (_, lose) => {
+    const [db, witness] = [await sandbox(), witnessUrl()];
+    const flags = [...db.flags, '--witness', witness];
+    await db.open({ witness }).sequence(ODD_NAME).lease(50);
+    await lose(db);
+    await runNamedCommand((await dangers(flags))[0].cure, 'To do it now: ', flags);
+    expect([await dangers(flags), await db.counter(ODD_NAME)]).toEqual([[], 51n]);
+  });
+
+  it('a row that is gone, and that this process may not make', async () => {
+    const [db, witness] = [await sandbox(), witnessUrl()];
+    await db.open({ witness }).sequence('s').lease(50);
+    await db.knex(db.table).delete();
+    const sequence = db.open({ witness, create: false }).sequence('s');
+    const [, start] = /"idframe create" with --start (\d+)/.exec(await messageOf(sequence.next()));
+    await idframe(['create', 's', '--start', start, ...db.flags]);
+    expect(await sequence.next()).toBe(51);
+  });
+
+  it('a sequence with no mark', async () => {
+    const db = await sandbox();
+    const flags = [...db.flags, '--witness', witnessUrl()];
+    const marks = async () =>
+      (await idframeJson(['doctor', ...flags])).findings.find(({ check }) => check === 'witness marks');
+    await Promise.all([idframe(['next', 'marked', ...flags]), db.open().create('s')]);
+    expect((await marks()).cure).toContain('"idframe next"');
+    await idframe(['next', 's', ...flags]);
+    expect((await marks()).level).toBe('ok');
+  });
+
+  it('a sequence that is missing, and then one that went back', async () => {
+    const db = await sandbox();
+    await db.open().create('another');
+    const sequence = db.open({ create: false }).sequence('s');
+    expect(await messageOf(sequence.lease(1))).toContain('"idframe create"');
+    await idframe(['create', 's', ...db.flags]);
+    await sequence.lease(70);
+    await db.knex(db.table).update({ next_value: 1 });
+    expect(await messageOf(sequence.lease(1))).toMatch(/idframe sync.*reset\(\)/);
+    await idframe(['sync', 's', '--from', await column(db, 'bigint', 70), ...db.flags]);
+    sequence.reset();
+    expect(await sequence.next()).toBe(71);
+  });
+
+  it('keys that are text', async () => {
+    const db = await sandbox();
+    await db.open().create('s');
+    expect(await messageOf(db.open().sync('s', { from: await column(db, 'text', '70') }))).toContain(
+      '"idframe advance"',
+    );
+    await idframe(['advance', 's', '--to', '71', ...db.flags]);
+    expect(await db.counter('s')).toBe(71n);
+  });
+
+  it('syncFrom on a store that reads no tables', async () => {
+    const [db, { url }] = [await sandbox(), await serve()];
+    const from = await column(db, 'bigint', 70);
+    const message = await messageOf(allocator({ url }).sequence('s', { syncFrom: from }).next());
+    expect(message).toContain('leave out syncFrom and run "idframe sync" with --from-url');
+    await idframe(['sync', 's', '--from', from, '--from-url', db.url, '--url', url]);
+    expect(await allocator({ url }).sequence('s').next()).toBe(71);
+  });
+
+  it('a table whose keys cannot be read', async () => {
+    const db = await sandbox();
+    const table = db.newTable();
+    await db.sql(`CREATE VIEW ${table} AS SELECT 1 / 0 AS id`);
+    const sequence = db.open({ timeoutMs: 1000 }).sequence('s');
+    withIds(db.knex, { [table]: sequence });
+    expect(await messageOf(sequence.next())).toContain('"idframe create --start"');
+    await idframe(['create', 's', '--start', '71', ...db.flags]);
+    expect(await sequence.next().finally(() => db.sql(`DROP VIEW ${table}`))).toBe(71);
+  });
+
+  it('a sequence that has run out', async () => {
+    const db = await sandbox();
+    await db.open().create('s', { max: 1 });
+    const sequence = db.open().sequence('s');
+    await sequence.next();
+    expect(await messageOf(sequence.next())).toContain("the row's max_value");
+    await db.knex(db.table).update({ max_value: 1000 });
+    expect(await sequence.next()).toBe(2);
+    await db.open().create('huge', { start: 2n ** 53n });
+    expect(await messageOf(db.open().sequence('huge').next())).toContain("type: 'bigint'");
+    expect(await db.open().sequence('huge', { type: 'bigint' }).next()).toBe(2n ** 53n);
+  });
+
+  it('a key column that is too narrow', async () => {
+    const db = await sandbox();
+    await db.open().create('s', { max: 2 ** 40 });
+    const args = ['--from', await column(db, 'integer'), ...db.flags];
+    const [, max] = /set the sequence's max to (\d+)/.exec((await dangers(args))[0].cure);
+    await db.knex(db.table).update({ max_value: max });
+    expect(await dangers(args)).toEqual([]);
+  });
+
+  it('a series that is missing, then full, then stored with other options', async () => {
+    const db = await withSeries(sandbox);
+    const series = db.open().series('t');
+    expect(await messageOf(series.next())).toContain('"idframe series define"');
+    await idframe(['series', 'define', 't', '--format', 'T{n:1}', '--start', '9', ...db.flags]);
+    await series.next();
+    expect(await messageOf(series.next())).toContain('"idframe series define --change"');
+    await runNamedCommand((await dangers(db.flags))[0].cure.replace('FORMAT', "'T{n:2}'"), 'Widen .n.: ', db.flags);
+    expect(await series.next()).toMatch(/^T1\d$/);
+    const insisting = db.open().series('t', { format: 'T{n:3}', start: 9 });
+    expect(await messageOf(insisting.next())).toContain('redefine()');
+    await insisting.redefine();
+    expect(await insisting.next()).toMatch(/^T01\d$/);
+  });
+});
+
+onEach(['sqlite', 'postgres', 'mysql'], 'continueAfter() cures', (sandbox, database) => {
+  it.each([false, ...(database === 'mysql' ? [true] : [])])(
+    'a series whose row is lost (gapless: %s)',
+    async (gapless) => {
+      const db = await withSeries(sandbox);
+      const series = db.open().series('invoice', { ...GAPLESS, gapless });
+      const draw = () =>
+        gapless ? db.knex.transaction((tx) => series.next({ tx, scope: 'a' })) : series.next({ scope: 'a' });
+      await series.continueAfter('a-70');
+      const last = await draw();
+      await db.knex(`${db.table}_series_counters`).delete();
+      expect(await messageOf(draw)).toContain('continueAfter() the whole text of the last number');
+      await series.continueAfter(last);
+      expect(await draw()).toBe('a-72');
+    },
+  );
+});
