@@ -1,0 +1,3 @@
+// releases: 36a083b
+// databases: sqlite
+import './parts/ado-string.mjs';

@@ -1,0 +1,4 @@
+// releases: ac44963
+// databases: sqlite
+// project: without-mssql
+import './parts/ado-string.mjs';
