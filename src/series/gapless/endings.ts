@@ -9,7 +9,9 @@ export interface Endings {
   all: number;
 }
 
-const ENDS = /^\s*(?:\/\*.*?\*\/\s*)*(?:rollback|commit|abort|end)\b(\s+(?:work\s+|transaction\s+)?to\b)?/is;
+/** It sees all of the application's SQL, so a comment can be matched in one way only: there is nothing to backtrack. */
+const ENDS =
+  /^\s*(?:(?:\/\*[^*]*\*+(?:[^*/][^*]*\*+)*\/|--.*\n)\s*)*(?:rollback|commit|abort|end)\b(\s+(?:work\s+|transaction\s+)?to\b)?/i;
 
 /** Registered symbols, so that the ESM and CommonJS copies of this library share them. */
 const ENDINGS = Symbol.for('idframe.endings');
