@@ -1,5 +1,5 @@
-import { LAST_NUMBER_ID, lesser } from '../limits.js';
-import type { KeyRange } from '../stores/frame-store.js';
+import { LAST_BIGINT_ID, LAST_NUMBER_ID, lesser } from '../limits.js';
+import type { KeyColumn, KeyRange } from '../stores/frame-store.js';
 
 /** One column, as far as placeholders matter. */
 export interface KeyReader {
@@ -27,4 +27,24 @@ export async function largestRealKey(column: KeyReader, range: KeyRange): Promis
   if (end === undefined || largest <= belowEnd(end)) return largest;
   const below = await column.largest({ first: range.first, last: belowEnd(end) });
   return (below ?? range.first) < end / 2n ? below : largest;
+}
+
+/** A column whose `largest` is no placeholder. */
+export interface RealKeys extends KeyColumn {
+  placeholder?: bigint | undefined;
+}
+
+/** The same for a column that has been measured, beside a counter that is at `next`. */
+export async function withoutPlaceholder(
+  key: KeyColumn,
+  next: bigint | undefined,
+  measure: (range: KeyRange) => Promise<KeyColumn>,
+): Promise<RealKeys> {
+  // A counter in the upper half of the type may well have issued that key.
+  if ((next ?? 0n) >= key.capacity / 2n) return key;
+  const all = { first: 0n, last: LAST_BIGINT_ID };
+  const largestIn = async (range: KeyRange): Promise<bigint | undefined> =>
+    (range === all ? key : await measure(range)).largest;
+  const largest = await largestRealKey({ largest: largestIn, capacity: async () => key.capacity }, all);
+  return largest === key.largest ? key : { ...key, largest, placeholder: key.largest };
 }

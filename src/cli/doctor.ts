@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { Attempts } from '../allocator/attempts.js';
+import { commandsOn } from '../doctor/command.js';
 import { diagnose, type KeySource } from '../doctor/diagnose.js';
 import { createAllocator, createStore, type Finding } from '../index.js';
 import { DEFAULT_TIMEOUT_MS } from '../limits.js';
@@ -39,7 +40,8 @@ export function addDoctor(program: Command): void {
     const { url = '', table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token } = options;
     const ids = createAllocator(options);
     const store = createStore(url, { table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token });
-    const subject = { ids, store, attempts: new Attempts(options.timeoutMs ?? DEFAULT_TIMEOUT_MS) };
+    const attempts = new Attempts(options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    const subject = { ids, store, attempts, command: commandsOn(options) };
     const sources = (flags.from ?? []).map((text) => keySource(text, name));
     const findings = await diagnose(subject, parseTarget(url).dialect, name, sources).finally(() =>
       Promise.all([ids.close(), store.close()]),

@@ -44,7 +44,7 @@ function readSecret(name: string, path: string): string {
 /** The variable, or else its file. A file that gives nothing is an error, since any default could repeat IDs. */
 export function secret(name: (typeof SECRETS)[number]): string | undefined {
   const [value, path] = [process.env[name], process.env[`${name}_FILE`]];
-  if (value || !path) return value;
+  if (value || !path) return value ?? path;
   if (!read.has(name)) read.set(name, readSecret(name, path));
   return read.get(name);
 }
@@ -66,7 +66,8 @@ export function environmentWarnings(): string[] {
     ),
     ...SECRETS.flatMap((name) => {
       const path = env[`${name}_FILE`];
-      if (path === '' && !env[name]) return `${name}_FILE is empty, and so is not read. Give it a path, or unset it.`;
+      if (path === '' && !env[name])
+        return `${name}_FILE is empty, which counts as an empty ${name}. Give it a path, or unset it.`;
       return path && env[name] ? `${name}_FILE is not read, since ${name} is set too. Unset one of them.` : [];
     }),
   ];

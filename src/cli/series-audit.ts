@@ -1,7 +1,8 @@
-import { command } from '../doctor/command.js';
+import { commandsOn, type WriteCommand } from '../doctor/command.js';
 import { show } from '../errors.js';
 import type { AuditReport, Series } from '../index.js';
 import type { Cases, CounterAudit } from '../series/contract.js';
+import type { ConnectionFlags } from './connection.js';
 import { print, printJson, table } from './output.js';
 
 const SHOWN = 10;
@@ -18,7 +19,7 @@ function listed<T>(what: string, { count, examples }: Cases<T>, word: (example: 
   return count === 0 ? [] : [`${counted(count)} ${what}: ${examples.slice(0, SHOWN).map(word).join(', ')}${more}`];
 }
 
-function faultsOf(name: string, counter: CounterAudit): string[] {
+function faultsOf(name: string, counter: CounterAudit, command: WriteCommand): string[] {
   const { period, scope, missing, repeated, continueAfter, next, highest } = counter;
   const place = [period, scope && show(scope)].filter(Boolean).join(' ');
   const position = next === undefined ? 'has no row' : `is at ${next}`;
@@ -33,11 +34,14 @@ function faultsOf(name: string, counter: CounterAudit): string[] {
   ].map((fault) => (place ? `${place}: ${fault}` : fault));
 }
 
-function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport): string {
+function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport, command: WriteCommand): string {
   const lines = counters.map(({ period = '-', scope = '-', rows, highest = '-', next = '-', missing, repeated }) =>
     [period, scope, rows, highest, next, missing.count, repeated.count].map(String),
   );
-  const faults = [...counters.flatMap((counter) => faultsOf(name, counter)), ...listed('unreadable', unreadable, show)];
+  const faults = [
+    ...counters.flatMap((counter) => faultsOf(name, counter, command)),
+    ...listed('unreadable', unreadable, show),
+  ];
   const gaps = gapless ? '' : ' It is not gapless, so missing numbers are no fault.';
   return [
     table([['period', 'scope', 'rows', 'highest', 'next', 'missing', 'repeated'], ...lines]),
@@ -46,10 +50,14 @@ function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport
   ].join('\n\n');
 }
 
-export async function auditAndReport(series: Series, from: string[], json: boolean | undefined): Promise<void> {
+export async function auditAndReport(
+  series: Series,
+  flags: ConnectionFlags & { from: string[]; json?: boolean },
+): Promise<void> {
+  const { from, json } = flags;
   const onProgress = (rows: number): void => showStatus(`${counted(rows)} rows read`);
   const report = await series.audit({ from, onProgress }).finally(() => showStatus(''));
   if (json) printJson(report);
-  else print(describe(report));
+  else print(describe(report, commandsOn(flags)));
   if (!report.ok) process.exitCode = 1;
 }

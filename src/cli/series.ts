@@ -122,7 +122,7 @@ export function addSeries(program: Command): void {
   add(
     'audit',
     'find missing, repeated and unreadable numbers, and counters behind their column',
-    (ids, name, { from, json }) => auditAndReport(ids.series(name), from, json),
+    (ids, name, flags) => auditAndReport(ids.series(name), flags),
     (command) =>
       command.requiredOption('--from <table.column>', 'a column that holds its numbers; repeat for several', repeated),
   );

@@ -1,11 +1,15 @@
 import type { Attempts } from '../allocator/attempts.js';
 import { listAll } from '../allocator/list-all.js';
+import { withoutPlaceholder } from '../allocator/placeholders.js';
+import { measureKeyColumn } from '../allocator/sync.js';
 import { hasCode, messageOf, notFound } from '../errors.js';
-import type { Allocator, Finding, FrameStore, SequenceState } from '../index.js';
+import type { Allocator, Finding, FrameStore, KeyColumn, SequenceState } from '../index.js';
+import type { KeyRange } from '../stores/frame-store.js';
 import type { Target } from '../stores/url/target.js';
+import type { WriteCommand } from './command.js';
 import { driverFindings } from './drivers.js';
-import { type FedColumn, schemaFindings } from './schemas.js';
-import { headroomFinding, keyColumnFindings, sequenceFor } from './sequences.js';
+import { checkSchemas, type SchemaReport } from './schemas.js';
+import { headroomFinding, type KeyCheck, keyColumnFindings, sequenceFor } from './sequences.js';
 import { seriesFindings } from './series.js';
 import { markFindings } from './witness.js';
 
@@ -20,15 +24,17 @@ export interface Subject {
   /** Over the same counters, for what only doctor asks. */
   store: FrameStore;
   attempts: Attempts;
+  command: WriteCommand;
 }
 
 /** Everything that `idframe doctor` checks. It only reads. */
 export async function diagnose(
-  { ids, store, attempts }: Subject,
+  subject: Subject,
   dialect: Target['dialect'],
   only: string | undefined,
   sources: KeySource[],
 ): Promise<Finding[]> {
+  const { ids, store, attempts, command } = subject;
   const findings = driverFindings(dialect);
   try {
     if (dialect === 'http') {
@@ -58,39 +64,46 @@ export async function diagnose(
     return [...findings, { level, check: 'headroom', message: messageOf(error) }];
   }
   const chosen = states.filter(({ name }) => only === undefined || name === only.normalize('NFC'));
-  const series = await seriesFindings(ids, only);
+  const series = await seriesFindings(ids, only, command);
   if (only !== undefined && chosen.length + series.length === 0)
     findings.push(danger('headroom', notFound(only, 'this database')));
   for (const state of chosen) findings.push(headroomFinding(state));
-  findings.push(...(await markFindings(ids, only)));
+  findings.push(...(await markFindings(ids, only, command)));
   findings.push(...series);
 
-  const fed: FedColumn[] = [];
+  const checks: KeyCheck[] = [];
   for (const { name, column } of sources) {
     const sequence = sequenceFor(states, name, column);
     try {
-      let key = await ids.keyColumn(column);
-      const { max } = typeof sequence === 'string' ? { max: undefined } : sequence;
-      // Keys above the max are another counter's, and must not hide this one's.
-      if (max !== undefined && (key.largest ?? 0n) > max) {
-        const range = { first: 0n, last: max };
-        key =
-          (await attempts.run('read the keys', async (attempt) => store.keyColumn?.(column, attempt, range))) ?? key;
-      }
-      const hasRow = typeof sequence !== 'string';
-      // Read again after the keys, or those of a frame reserved in between would seem to be ahead of it.
-      findings.push(...keyColumnFindings((hasRow && (await ids.describe(sequence.name))) || sequence, column, key));
-      fed.push({ name: hasRow ? sequence.name : sequence, column, hasRow });
+      checks.push(await readKeys(subject, sequence, column));
     } catch (error) {
       findings.push(danger('keys', error));
     }
   }
 
-  const names = [...new Set([...chosen, ...fed].map(({ name }) => name))];
-  const inSchemas = await attempts
-    .once((attempt) => schemaFindings(store, names, fed, attempt), false)
-    .catch((error: unknown): Finding[] => [{ level: 'unknown', check: 'schemas', message: messageOf(error) }]);
-  return [...findings, ...inSchemas];
+  const names = [...new Set([...chosen, ...checks].map(({ name }) => name))];
+  const schemas = await attempts
+    .once((attempt) => checkSchemas(store, names, checks, command, attempt), false)
+    .catch(
+      (error: unknown): SchemaReport => ({
+        findings: [{ level: 'unknown', check: 'schemas', message: messageOf(error) }],
+      }),
+    );
+  for (const check of checks) findings.push(...keyColumnFindings(check, schemas.elsewhere?.get(check.name), command));
+  return [...findings, ...schemas.findings];
+}
+
+/** A sequence that has no row is given by its name. */
+async function readKeys(subject: Subject, sequence: SequenceState | string, column: string): Promise<KeyCheck> {
+  const { name, next, max } = typeof sequence === 'string' ? { name: sequence, next: 1n, max: undefined } : sequence;
+  const measure = (range?: KeyRange): Promise<KeyColumn> => measureKeyColumn(subject, column, range);
+  let all = await measure();
+  // Keys above the max are another counter's, and must not hide this one's.
+  if (max !== undefined && (all.largest ?? 0n) > max) all = await measure({ first: 0n, last: max });
+  const key = await withoutPlaceholder(all, next, measure);
+  // Read again after the keys, or those of a frame reserved in between would seem to be ahead of it.
+  const state = typeof sequence === 'string' ? undefined : ((await subject.ids.describe(name)) ?? sequence);
+  return { column, name, state, key };
 }
 
 /** The library's messages end with their cure. */

@@ -7,7 +7,8 @@ import type { Dialect, DialectName, QualifiedName, Select } from '../stores/sql/
 import { raw, sql } from '../stores/sql/fragment.js';
 import { qualify } from '../stores/sql/names.js';
 import type { SqlStore } from '../stores/sql/sql-store.js';
-import { command } from './command.js';
+import type { WriteCommand } from './command.js';
+import type { KeyCheck } from './sequences.js';
 
 const check = 'schemas';
 
@@ -31,11 +32,10 @@ interface Counter {
   last: bigint;
 }
 
-/** A column that the user named, with the sequence that feeds it. */
-export interface FedColumn {
-  name: string;
-  column: string;
-  hasRow: boolean;
+export interface SchemaReport {
+  findings: Finding[];
+  /** For each name that has no row here: the table of counters in which it has one that can feed its column. */
+  elsewhere?: Map<string, string>;
 }
 
 function pushTo<T>(lists: Map<string, T[]>, key: string, item: T): void {
@@ -55,16 +55,23 @@ function feeding(all: Counter[], homes: Table[], target: string | undefined): { 
   const fed = target ?? (homes.length === 1 ? homes[0] : homes.find(({ isVisible }) => isVisible))?.schema;
   const isTaken = ({ table }: Counter): boolean =>
     homes.some(({ schema }) => schema === table.schema && schema !== fed);
-  return { fed, counters: all.filter((counter) => !isTaken(counter)) };
+  const counters = all.filter((counter) => !isTaken(counter));
+  // With the table unknown, a row that is beside none could meet any other.
+  return { fed, counters: fed === undefined && counters.length > 0 ? all : counters };
 }
 
-function elsewhereFindings(name: string, [counter]: Counter[]): Finding[] {
-  if (!counter) return [];
-  const message = `${show(name)} has no row here, but one in ${counter.table.quoted} (at ${counter.next}) that can feed its column.`;
-  return [{ level: 'warning', check, message, cure: `If it does, make no second row: give that table as --table.` }];
+function elsewhereFinding(name: string, { table, next }: Counter): Finding {
+  const message = `${show(name)} has no row here, but one in ${table.quoted} (at ${next}) that can feed its column.`;
+  return { level: 'warning', check, message, cure: `If it does, make no second row: give that table as --table.` };
 }
 
-function rivalFindings(dialect: Dialect, name: string, counters: Counter[], fed: string | undefined): Finding[] {
+function rivalFindings(
+  dialect: Dialect,
+  name: string,
+  counters: Counter[],
+  fed: string | undefined,
+  command: WriteCommand,
+): Finding[] {
   const rivals = overlapping(counters);
   if (rivals.length === 0) return [];
   const listed = rivals.slice(0, 10).map(({ table, next }) => `${table.quoted} (at ${next})`);
@@ -75,7 +82,7 @@ function rivalFindings(dialect: Dialect, name: string, counters: Counter[], fed:
     ];
   }
   const kept = (rivals.find(({ table }) => table.schema === fed) ?? (rivals[0] as Counter)).table.quoted;
-  const raise = command('advance', name, { to: rivals.map(({ next }) => next).reduce(greater), table: kept });
+  const raise = command('advance', [name], { to: rivals.map(({ next }) => next).reduce(greater), table: kept });
   return [
     {
       // Elsewhere a schema is most often another application's database.
@@ -88,15 +95,16 @@ function rivalFindings(dialect: Dialect, name: string, counters: Counter[], fed:
 }
 
 /** For each sequence of this store's: its rows in other schemas' tables of counters, where they can feed one column. */
-export async function schemaFindings(
+export async function checkSchemas(
   store: FrameStore,
   names: string[],
-  columns: FedColumn[],
+  columns: KeyCheck[],
+  command: WriteCommand,
   attempt: Attempt,
-): Promise<Finding[]> {
+): Promise<SchemaReport> {
   const { place } = store as Partial<SqlStore>;
   const query = place && !store.isForeign && TABLES[place.database.dialect.name];
-  if (!query) return [];
+  if (!query) return { findings: [] };
   const { database, table, defaultSchema } = place;
   const { dialect } = database;
   const reading = <T>(work: (select: Select) => Promise<T>): Promise<T> => database.reading(attempt, work);
@@ -106,7 +114,7 @@ export async function schemaFindings(
     pushTo(tables, (name ?? '').toLowerCase(), { schema: schema ?? '', isVisible: isVisible === '1' });
   }
   const schemas = (tables.get(table.name.toLowerCase()) ?? []).map(({ schema }) => schema).sort();
-  if (schemas.length < 2 && columns.every(({ hasRow }) => hasRow)) return [];
+  if (schemas.length < 2 && columns.every(({ state }) => state)) return { findings: [] };
 
   const findings: Finding[] = [];
   const counters = new Map<string, Counter[]>();
@@ -128,12 +136,17 @@ export async function schemaFindings(
     }
   }
 
+  const elsewhere = new Map<string, string>();
   for (const name of names) {
-    const { column, hasRow = true } = columns.find((fed) => fed.name === name) ?? {};
+    const { column, state } = columns.find((fed) => fed.name === name) ?? {};
     const named = column && (await reading((select) => findColumn(dialect, select, column, defaultSchema))).table;
     const homes = tables.get((named ? named.name : name).toLowerCase()) ?? [];
     const { fed, counters: rows } = feeding(counters.get(name) ?? [], homes, named ? named.schema : undefined);
-    findings.push(...(hasRow ? [] : elsewhereFindings(name, rows)), ...rivalFindings(dialect, name, rows, fed));
+    if (column && !state && rows[0]) {
+      elsewhere.set(name, rows[0].table.quoted);
+      findings.push(elsewhereFinding(name, rows[0]));
+    }
+    findings.push(...rivalFindings(dialect, name, rows, fed, command));
   }
-  return findings;
+  return { findings, elsewhere };
 }

@@ -1,8 +1,9 @@
 import { headroomOf } from '../allocator/definition.js';
+import type { RealKeys } from '../allocator/placeholders.js';
 import { invalid, show } from '../errors.js';
 import type { Finding, KeyColumn, SequenceState } from '../index.js';
 import { LAST_BIGINT_ID, LAST_NUMBER_ID, lesser } from '../limits.js';
-import { command } from './command.js';
+import type { WriteCommand } from './command.js';
 
 const WARN_BELOW_PERCENT = 20n;
 const DANGER_BELOW_PERCENT = 1n;
@@ -40,29 +41,41 @@ export function sequenceFor(states: SequenceState[], name: string | undefined, c
   throw invalid(`Which sequence feeds ${show(column)}? Write --from NAME=${column}.`);
 }
 
-/** A sequence that has no row is given by its name. `key` counts only the keys up to its max. */
-export function keyColumnFindings(sequence: SequenceState | string, column: string, key: KeyColumn): Finding[] {
-  const state: SequenceState = typeof sequence === 'string' ? { name: sequence, next: 1n } : sequence;
-  const name = show(state.name);
-  const position =
-    typeof sequence === 'string' ? `${name} has no row, and would start at 1` : `${name} is at ${state.next}`;
-  const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}`;
+/** A column that the user named, and the sequence that feeds it. */
+export interface KeyCheck {
+  column: string;
+  name: string;
+  /** Undefined if the sequence has no row here. */
+  state: SequenceState | undefined;
+  /** Counts only the keys up to the sequence's max. */
+  key: RealKeys;
+}
+
+/** `elsewhere` is another schema's table of counters, with a row that can feed the column. */
+export function keyColumnFindings(check: KeyCheck, elsewhere: string | undefined, command: WriteCommand): Finding[] {
+  const { column, name, key } = check;
+  const state: SequenceState = check.state ?? { name, next: 1n };
+  const position = `${show(name)} ${check.state ? `is at ${state.next}` : 'has no row, and would start at 1'}`;
+  const but = key.placeholder === undefined ? '' : `, apart from the placeholder ${key.placeholder}`;
+  const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}${but}`;
   const order: Finding =
     key.largest !== undefined && key.largest >= state.next
       ? {
           level: 'danger',
           check: 'keys',
           message: `The counter is behind its data: ${position}, but ${held}.`,
-          cure: cureFor(state, column, key.largest),
+          cure: elsewhere
+            ? `If it draws on ${elsewhere}, give doctor that as --table. Only if it does not, run: ${command('sync', [name], { from: column })}`
+            : cureFor(state, column, key.largest, command),
         }
       : { level: 'ok', check: 'keys', message: `${position}, and ${held}.` };
   return [order, ...widthFindings(state, column, key), ...secondCounterFindings(column, key)];
 }
 
-function cureFor({ name, max }: SequenceState, column: string, largest: bigint): string {
-  if (max === undefined) return `Run: ${command('sync', name, { from: column })}`;
+function cureFor({ name, max }: SequenceState, column: string, largest: bigint, command: WriteCommand): string {
+  if (max === undefined) return `Run: ${command('sync', [name], { from: column })}`;
   // `sync` counts the keys above the max too, and refuses them.
-  const advance = command('advance', name, { to: largest + 1n });
+  const advance = command('advance', [name], { to: largest + 1n });
   return largest < max
     ? `Run: ${advance}`
     : `Its range is used up. Raise the row's max_value, and then run: ${advance}`;

@@ -3,7 +3,7 @@ import type { Allocator, Finding, SeriesState } from '../index.js';
 import { periodOf } from '../series/calendar.js';
 import { Format } from '../series/format.js';
 import { isFault } from '../stores/sql/faults.js';
-import { command } from './command.js';
+import type { WriteCommand } from './command.js';
 
 const WARN_BELOW = 0.2;
 const DANGER_BELOW = 0.01;
@@ -22,11 +22,16 @@ export async function visibleSeries(ids: Allocator): Promise<SeriesState[]> {
 }
 
 /** How much room each series has left in its padding. */
-export async function seriesFindings(ids: Allocator, only: string | undefined): Promise<Finding[]> {
+export async function seriesFindings(
+  ids: Allocator,
+  only: string | undefined,
+  command: WriteCommand,
+): Promise<Finding[]> {
   const findings: Finding[] = [];
   try {
     for (const state of await visibleSeries(ids)) {
-      if (only === undefined || state.name === only.normalize('NFC')) findings.push(await roomFinding(ids, state));
+      if (only === undefined || state.name === only.normalize('NFC'))
+        findings.push(await roomFinding(ids, state, command));
     }
   } catch (error) {
     findings.push({ level: 'danger', check: 'series', message: messageOf(error) });
@@ -34,7 +39,11 @@ export async function seriesFindings(ids: Allocator, only: string | undefined): 
   return findings;
 }
 
-async function roomFinding(ids: Allocator, { name, ...definition }: SeriesState): Promise<Finding> {
+async function roomFinding(
+  ids: Allocator,
+  { name, ...definition }: SeriesState,
+  command: WriteCommand,
+): Promise<Finding> {
   const format = new Format(definition);
   const current = periodOf(format.calendar.dayOf(new Date()), definition.reset, definition.yearStarts) ?? '';
   // A period that is over needs no more room.
@@ -49,6 +58,6 @@ async function roomFinding(ids: Allocator, { name, ...definition }: SeriesState)
   const place = `${fullest.period ? ` in ${fullest.period}` : ''}${fullest.scope ? ` for ${show(fullest.scope)}` : ''}`;
   const message = `${title} is at ${fullest.next}${place}, with ${left.toLocaleString('en-US')} numbers left.`;
   if (share >= WARN_BELOW) return { level: 'ok', check, message };
-  const cure = `Widen {n}: ${command('series define --change', name, { format: 'FORMAT' })}`;
+  const cure = `Widen {n}: ${command('series define --change', [name], { format: 'FORMAT' })}`;
   return { level: share < DANGER_BELOW ? 'danger' : 'warning', check, message, cure };
 }

@@ -124,3 +124,24 @@ describe('installers', () => {
     expect(output).toContain('up to date');
   });
 });
+
+describe('under the permission model', () => {
+  const source = `import { createAllocator } from 'idframe';
+    console.log(await createAllocator({ url: 'sqlite:app.db' }).sequence('s').next().catch((error) => error.message));`;
+  const run = (node, ...flags) =>
+    succeed(node, [...flags, '--allow-fs-read=*', '--allow-fs-write=*', 'app.mjs'], {
+      cwd: folderIn(apps.shop, { 'app.mjs': source }),
+    });
+
+  it('does not count a better-sqlite3 that was built for another Node as a second library', async () => {
+    expect(await run(NEWEST_NODE, '--permission', '--allow-addons')).toBe('1\n');
+  });
+
+  it('names the right that better-sqlite3 needs, on a Node with no SQLite of its own', async () => {
+    const flags = process.allowedNodeEnvironmentFlags.has('--permission')
+      ? ['--permission', '--no-experimental-sqlite']
+      : ['--experimental-permission'];
+    const [cure] = /--allow-addons/.exec(await run(process.execPath, ...flags));
+    expect(await run(process.execPath, ...flags, cure)).toBe('1\n');
+  });
+});

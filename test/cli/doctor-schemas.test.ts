@@ -29,6 +29,7 @@ onEach(['postgres'], 'doctor, on rows of one name in several schemas', () => {
     ['the column that is named', ['a.sales'], { public: {}, a: {} }, ['--from', 'orders=a.sales.id'], 'danger'],
     ['no table that is known', ['a.sales'], { public: {}, a: {} }, [], 'unknown'],
     ['a column, from a schema where the row is missing', ['a.orders'], { a: {} }, ['--from', 'a.orders.id'], 'warning'],
+    ['either of two tables', ['a.orders', 'b.orders'], { public: {}, a: {} }, [], 'unknown'],
     ['a table each', ['public.orders', 'a.orders', 'b.orders'], { public: {}, a: {}, b: {} }, [], undefined],
     ['one table, in ranges of their own', ['a.orders'], regions, [], undefined],
   ])('judges those that can feed %s', async (_, tables, rows, args, level) => {
@@ -39,12 +40,22 @@ onEach(['postgres'], 'doctor, on rows of one name in several schemas', () => {
     ]);
   });
 
+  it('names the row in another schema before it advises making one', async () => {
+    const { url, doctor } = await setUp(['a.orders'], { a: { start: 200 } });
+    await runAt(url, 'INSERT INTO a.orders VALUES (70)');
+    const { findings } = await idframeJson(['doctor', '--url', url, '--from', 'a.orders.id']);
+    const [, table] = /^If it draws on (\S+), give doctor that/.exec(
+      findings.find(({ level }) => level === 'danger').cure,
+    );
+    expect(await doctor('--from', 'a.orders.id', '--table', table)).toEqual({ status: 0, findings: [] });
+  });
+
   it('names a cure that works', async () => {
     const { url, doctor } = await setUp(['a.orders'], { public: { start: 900 }, a: { start: 200 } });
     const [{ cure }] = (await doctor()).findings;
     const [, table] = /give them the table (\S+),/.exec(cure);
     await runAt(url, 'DELETE FROM public.idframe_sequences');
-    await runNamedCommand(cure, 'run: ', ['--url', url]);
+    await runNamedCommand(cure, 'run: ', url);
     expect(await doctor('--table', table)).toEqual({ status: 0, findings: [] });
     expect(await allocator({ url, table }).sequence('orders').next()).toBe(900);
   });

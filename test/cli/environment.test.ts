@@ -58,6 +58,13 @@ it.each([
   expect(stderr).not.toContain('hunter2');
 });
 
+it('counts nowhere if the name of the file is empty', async () => {
+  const cwd = tempFolder();
+  const { status, stderr } = await idframe(['next', 's'], { cwd, env: { IDFRAME_URL_FILE: '' } });
+  expect([status, existsSync(join(cwd, 'idframe.db'))]).toEqual([2, false]);
+  expect(stderr).toContain('IDFRAME_URL_FILE is empty');
+});
+
 it('prefers the variable to its file, and says so, unless the variable is empty', async () => {
   const [cwd, IDFRAME_URL_FILE] = [tempFolder(), fileWith('sqlite:file.db')];
   await idframe(['create', 's', '--start', '500'], { cwd, env: { IDFRAME_URL: '', IDFRAME_URL_FILE } });

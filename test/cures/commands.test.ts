@@ -35,7 +35,7 @@ onEach(['sqlite', 'postgres', 'mysql'], 'the command that is named cures', (sand
     const series = db.open().series('invoice', { format, ...options });
     await Promise.all([series.ready(), db.file([highest])]);
     const audit = () => idframe(['series', 'audit', 'invoice', '--from', db.from, ...db.flags]);
-    await runNamedCommand((await audit()).stdout, 'Run: ', db.flags);
+    await runNamedCommand((await audit()).stdout, 'Run: ', db.url);
     expect([
       (await audit()).status,
       await series.next({ date: '2026-06-01', scope: series.parse(highest).scope }),
@@ -50,19 +50,56 @@ onEach(['sqlite', 'postgres', 'mysql'], 'the command that is named cures', (sand
     const db = await sandbox();
     if (options) await db.open().create(ODD_NAME, options);
     const args = [`--from=${ODD_NAME}=${await column(db, 'bigint', ...keys)}`, ...db.flags];
-    await runNamedCommand((await dangers(args))[0].cure, 'Run: ', db.flags);
+    await runNamedCommand((await dangers(args))[0].cure, 'Run: ', db.url);
     expect([await dangers(args), await db.counter(ODD_NAME)]).toEqual([[], expected]);
+  });
+
+  it("a sequence in another system's table", async () => {
+    const db = await sandbox();
+    await db.sql(`CREATE TABLE ${db.table} (SEQ_NAME VARCHAR(50) PRIMARY KEY, SEQ_COUNT DECIMAL(38))`);
+    await db.sql(`INSERT INTO ${db.table} VALUES ('s', 0)`);
+    const args = ['--from', await column(db, 'bigint', 70), '--layout', 'eclipselink', ...db.flags];
+    await runNamedCommand((await dangers(args))[0].cure, 'Run: ', db.url);
+    expect(await db.open({ layout: 'eclipselink' }).sequence('s').next()).toBe(71);
   });
 });
 
 onEach(['postgres'], 'what is named cures', (sandbox) => {
+  it.each([
+    ['passes over a placeholder', {}, 71n],
+    ['passes over a placeholder above its max', { max: 2 ** 31 - 1000 }, 71n],
+    ['counts a key at the end of the type, if the counter is near it', { start: 2 ** 31 - 5000 }, 2n ** 31n - 9n],
+  ])('a sequence that is behind, and sync %s', async (_, options, expected) => {
+    const db = await sandbox();
+    await db.open().create('s', options);
+    const from = await column(db, 'integer', 70, 2 ** 31 - 10);
+    const behind = async () =>
+      (await dangers(['--from', from, ...db.flags])).filter(({ message }) => /behind/.test(message));
+    expect(await behind()).toMatchObject([{ message: expect.stringContaining(`is ${expected - 1n}`) }]);
+    const { stderr } = await idframe(['sync', 's', '--from', from, ...db.flags]);
+    expect([await behind(), await db.counter('s'), /placeholder/.test(stderr)]).toEqual([
+      [],
+      expected,
+      expected === 71n,
+    ]);
+  });
+
+  it('keys above the max, which sync refuses', async () => {
+    const db = await sandbox();
+    await db.open().create('s', { max: 1000 });
+    const args = ['--from', await column(db, 'bigint', 70, 5000), ...db.flags];
+    expect((await idframe(['sync', 's', ...args])).stderr).toContain('"idframe doctor --from"');
+    await runNamedCommand((await dangers(args))[0].cure, 'Run: ', db.url);
+    expect(await db.counter('s')).toBe(71n);
+  });
+
   it('a sequence whose range is used up by its keys', async () => {
     const db = await sandbox();
     await db.open().create('s', { max: 70 });
     const args = ['--from', await column(db, 'bigint', 70), ...db.flags];
     const [{ cure }] = await dangers(args);
     await db.knex(db.table).update({ max_value: 9999 });
-    await runNamedCommand(cure, "Raise the row's max_value, and then run: ", db.flags);
+    await runNamedCommand(cure, "Raise the row's max_value, and then run: ", db.url);
     expect(await dangers(args)).toEqual([]);
   });
 
@@ -83,7 +120,7 @@ onEach(['postgres'], 'what is named cures', (sandbox) => {
     const flags = [...db.flags, '--witness', witness];
     await db.open({ witness }).sequence(ODD_NAME).lease(50);
     await lose(db);
-    await runNamedCommand((await dangers(flags))[0].cure, 'To do it now: ', flags);
+    await runNamedCommand((await dangers(flags))[0].cure, 'To do it now: ', db.url);
     expect([await dangers(flags), await db.counter(ODD_NAME)]).toEqual([[], 51n]);
   });
 
@@ -181,7 +218,7 @@ onEach(['postgres'], 'what is named cures', (sandbox) => {
     await idframe(['series', 'define', 't', '--format', 'T{n:1}', '--start', '9', ...db.flags]);
     await series.next();
     expect(await messageOf(series.next())).toContain('"idframe series define --change"');
-    await runNamedCommand((await dangers(db.flags))[0].cure.replace('FORMAT', "'T{n:2}'"), 'Widen .n.: ', db.flags);
+    await runNamedCommand((await dangers(db.flags))[0].cure.replace('FORMAT', "'T{n:2}'"), 'Widen .n.: ', db.url);
     expect(await series.next()).toMatch(/^T1\d$/);
     const insisting = db.open().series('t', { format: 'T{n:3}', start: 9 });
     expect(await messageOf(insisting.next())).toContain('redefine()');

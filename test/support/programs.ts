@@ -37,10 +37,10 @@ export function launchCommand(args: string[], options = {}) {
 }
 
 /** Runs the idframe command that a message names after `lead`, as a shell reads it. */
-export function runNamedCommand(message: string, lead: string, flags: string[]) {
+export function runNamedCommand(message: string, lead: string, url: string) {
   const [, line] = new RegExp(`${lead}(idframe .*)`).exec(message);
-  const script = `idframe() { "$NODE" "$COMMAND" "$@"; }; ${line.replace(/ -- |$/, ' "$@"$&')}`;
-  return succeed('sh', ['-c', script, 'sh', ...flags], { env: { NODE: process.execPath, COMMAND } });
+  const script = `idframe() { "$NODE" "$COMMAND" "$@"; }; ${line}`;
+  return succeed('sh', ['-c', script], { env: { NODE: process.execPath, COMMAND, IDFRAME_URL: url } });
 }
 
 export function idframe(args: string[], options = {}) {

@@ -20,7 +20,10 @@ function unwrap<T>(reply: Reply): T {
 }
 
 function noLibrary(cause: unknown): IdframeError {
-  const message = `No SQLite library loads: this Node has no node:sqlite, and better-sqlite3 says "${messageOf(cause)}". Use Node 22.13 or later, or let better-sqlite3 build: "npm install better-sqlite3@12 && npm rebuild better-sqlite3 --ignore-scripts=false", or with pnpm "pnpm approve-builds". Beside a bundle it must be in node_modules.`;
+  const cure = /loading addons is disabled/.test(messageOf(cause))
+    ? 'allow addons: under the permission model, with --allow-addons.'
+    : 'let better-sqlite3 build: "npm install better-sqlite3@12 && npm rebuild better-sqlite3 --ignore-scripts=false", or with pnpm "pnpm approve-builds". Beside a bundle it must be in node_modules.';
+  const message = `No SQLite library loads: this Node has no node:sqlite, and better-sqlite3 says "${messageOf(cause)}". Use Node 22.13 or later, or ${cure}`;
   return new IdframeError('INVALID_ARGUMENT', message, { cause });
 }
 
@@ -72,6 +75,7 @@ class IsolatedHost implements Host {
 let isolated: IsolatedHost | undefined;
 let starting: Promise<Host> | undefined;
 let local: Host | undefined;
+let unusable: string[] | undefined;
 let isSoleUser = false;
 
 /** For idframe's own programs, in which no other copy of SQLite is ever loaded. */
@@ -107,9 +111,12 @@ function localHost(): Host {
  * refused, since it would drop the other library's locks.
  */
 function fallbackHost(cause: unknown): Host {
+  const before = loadedSqliteLibraries() ?? [];
   const host = localHost();
+  // A library that fails to load can stay mapped, though nobody can use it.
+  unusable ??= (loadedSqliteLibraries() ?? []).filter((library) => !before.includes(library)).slice(0, -1);
   function call<T>(request: Request): T {
-    const libraries = loadedSqliteLibraries();
+    const libraries = loadedSqliteLibraries()?.filter((library) => !unusable?.includes(library));
     if (libraries && libraries.length <= 1) return host.call(request);
     const found = libraries
       ? `this process has loaded several SQLite libraries (${libraries.join(', ')}), which`
