@@ -30,6 +30,8 @@ export interface IdRange {
 export interface BoundColumn {
   /** Schema, if one is known, table and column, as the database spells them. */
   readonly path: readonly string[];
+  /** Keys above this are another sequence's. Asked at each read, since that one may be bound later. */
+  lastKey?(): bigint | undefined;
   /**
    * The largest key within the range. `throughStore` asks the counters' database, which may be another one.
    * An error that is not retryable means that the table will stay unreadable.
@@ -72,7 +74,8 @@ function readBound(
   attempt: Attempt,
 ): Promise<bigint | undefined> {
   const source = column.path.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
-  return column.largest(range, () => readThroughStore(context, source, range, attempt));
+  const own = { ...range, last: lesser(range.last, column.lastKey?.()) };
+  return column.largest(own, () => readThroughStore(context, source, own, attempt));
 }
 
 /** The largest key that these columns hold within the row's range. One that cannot be read is passed over, and reported. */

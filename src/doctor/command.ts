@@ -16,9 +16,11 @@ export type WriteCommand = (verb: string, operands: string[], flags?: Record<str
 export function commandsOn({ table, layout }: Pick<AllocatorOptions, 'table' | 'layout'>): WriteCommand {
   return (verb, operands, flags) => {
     const words = operands.map(quoted);
-    const options = Object.entries({ ...flags, table: flags?.table ?? table, layout: layout && JSON.stringify(layout) }).flatMap(
-      ([flag, value]) => (value === undefined ? [] : `--${flag} ${word(String(value))}`),
-    );
+    const options = Object.entries({
+      ...flags,
+      table: flags?.table ?? table,
+      layout: layout && JSON.stringify(layout),
+    }).flatMap(([flag, value]) => (value === undefined ? [] : `--${flag} ${word(String(value))}`));
     // What starts with a dash would be read as a flag.
     const isDashed = operands.some((operand) => operand.startsWith('-'));
     return ['idframe', verb, ...(isDashed ? [...options, '--', ...words] : [...words, ...options])].join(' ');

@@ -85,8 +85,11 @@ function rivalFindings(
   const raise = command('advance', [name], { to: rivals.map(({ next }) => next).reduce(greater), table: kept });
   return [
     {
-      // Elsewhere a schema is most often another application's database.
-      level: dialect.name === 'postgres' ? 'danger' : 'warning',
+      // Other schemas are most often those of applications that have nothing to do with each other.
+      level:
+        dialect.name === 'postgres' && [fed, ...rivals.map(({ table }) => table.schema)].includes('public')
+          ? 'danger'
+          : 'warning',
       check,
       message: `${message} They can feed one column in the schema ${show(fed)}, and would issue the same IDs.`,
       cure: `If they do: stop all that draw on it, give them the table ${kept}, delete its other rows, and run: ${raise}`,

@@ -1,3 +1,5 @@
+import { isMissing } from './keys.js';
+
 /** A transformer or a custom type. */
 export interface Conversion {
   /** An ID as the driver would read it from the column. */
@@ -11,12 +13,19 @@ const SAMPLES = [1, 7, 12_345];
 
 const isInteger = (id: unknown): boolean => typeof id === 'bigint' || Number.isInteger(id);
 
+/** Padding and the case of letters make no other ID. */
+const plain = (id: unknown): string =>
+  String(id)
+    .trim()
+    .replace(/^0+(?=\d+$)/, '')
+    .toLowerCase();
+
 /** Whether the column would hold `id` again if the property held what is read from it. Undefined if that cannot be told. */
 function survives({ read, fromColumn, toColumn }: Conversion, id: unknown): boolean | undefined {
   try {
     const stored = toColumn(fromColumn(read(id)));
     if (stored instanceof Uint8Array) return id instanceof Uint8Array && Buffer.compare(stored, id) === 0;
-    return typeof stored === 'object' && stored !== null ? undefined : String(stored) === String(id);
+    return typeof stored === 'object' && stored !== null ? undefined : plain(stored) === plain(id);
   } catch {
     return undefined;
   }
@@ -44,5 +53,13 @@ export function presenter(conversion: Conversion, asProperty = (id: unknown): un
       return false;
     }
   }
-  return (id) => (isColumnValue(id) ? conversion.fromColumn(conversion.read(id)) : asProperty(id));
+  function isPropertyValue(id: unknown): boolean {
+    try {
+      return !isMissing(conversion.toColumn(asProperty(id)));
+    } catch {
+      return false;
+    }
+  }
+  return (id) =>
+    isColumnValue(id) || !isPropertyValue(id) ? conversion.fromColumn(conversion.read(id)) : asProperty(id);
 }

@@ -57,7 +57,8 @@ function bindTables(knex: Knex, specs: Map<string, KeySpec>): TableReader {
   guardSharedColumns(bound);
   for (const { source, place } of bound) {
     reader.bind(source, place);
-    if (isSequence(source)) tablesFedBy(knex, source.name).set(JSON.stringify(place), place);
+    if (isSequence(source))
+      tablesFedBy(knex, source.name).set([place.schema, place.table, place.column].join('\0'), place);
   }
   return reader;
 }

@@ -29,6 +29,13 @@ onEach(['postgres'], 'doctor, on rows of one name in several schemas', () => {
     ['the column that is named', ['a.sales'], { public: {}, a: {} }, ['--from', 'orders=a.sales.id'], 'danger'],
     ['no table that is known', ['a.sales'], { public: {}, a: {} }, [], 'unknown'],
     ['a column, from a schema where the row is missing', ['a.orders'], { a: {} }, ['--from', 'a.orders.id'], 'warning'],
+    [
+      "another application's table",
+      ['a.orders'],
+      { a: {}, b: {} },
+      ['--from', 'orders=a.orders.id', '--table', 'a.idframe_sequences'],
+      'warning',
+    ],
     ['either of two tables', ['a.orders', 'b.orders'], { public: {}, a: {} }, [], 'unknown'],
     ['a table each', ['public.orders', 'a.orders', 'b.orders'], { public: {}, a: {}, b: {} }, [], undefined],
     ['one table, in ranges of their own', ['a.orders'], regions, [], undefined],

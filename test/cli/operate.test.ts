@@ -98,7 +98,7 @@ onEach(ALL, 'doctor', (sandbox) => {
         {
           level: 'danger',
           message: expect.stringContaining('behind its data'),
-          cure: `Run: idframe sync "behind" --from ${column}`,
+          cure: `Run: idframe sync "behind" --from ${column} --table ${db.table}`,
         },
       ],
     ]);

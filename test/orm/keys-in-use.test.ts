@@ -130,18 +130,61 @@ onEach(['postgres'], 'a new sequence', (sandbox) => {
     expect(await sequence.next()).toBe(1001);
   });
 
-  it.each(['LOCK TABLE T', 'ALTER TABLE T ALTER id TYPE integer'])(
-    'makes no row while the table cannot be read for %s',
-    async (statement) => {
-      const db = await sandbox();
-      const [table, ids] = [await tableWith(db, 'bigint', 1000), elsewhere({ timeoutMs: 2000, prefetch: false })];
-      const error = await failureOf(
-        db.knex.transaction(async (trx) => {
-          await trx.raw(statement.replace(/\bT\b/, table));
-          await firstKey(db.knex, table, ids.sequence('s'));
-        }),
-      );
-      expect([error.code, await ids.describe('s')]).toEqual(['UNAVAILABLE', undefined]);
-    },
-  );
+  it('is refused where it would start right at another that fills its column, and the cure works', async () => {
+    const db = await sandbox();
+    const [table, ids] = [await tableWith(db, 'integer', 1_999_999), db.open()];
+    await ids.create('high', { start: 2_000_000 });
+    const [low, high] = [0, 1].map(() => pgTable(table, { id: integer().primaryKey() }));
+    const keyOfLow = async (sequence) =>
+      (
+        await keyFiller([
+          [low, sequence],
+          [high, ids.sequence('high')],
+        ])(low, {})
+      ).id;
+    expect((await failureOf(keyOfLow(ids.sequence('open')))).message).toContain('a start and a max');
+    expect(await keyOfLow(ids.sequence('bounded', { start: 1, max: 999 }))).toBe(1);
+  });
+
+  it('stops waiting for a transaction that has truncated the table, written to it, and stays idle', async () => {
+    const db = await sandbox();
+    const [table, ids] = [
+      await tableWith(db, 'bigint', 5),
+      elsewhere({ prefetch: false, timeoutMs: 30_000, onError() {} }),
+    ];
+    await db.knex.transaction(async (trx) => {
+      await trx.raw(`TRUNCATE ${table}; INSERT INTO ${table} VALUES (1000)`);
+      withIds(db.knex, { [table]: ids.sequence('s') });
+      expect(await ids.sequence('s').next()).toBe(1);
+    });
+  });
+
+  it.each([
+    'LOCK TABLE T',
+    'ALTER TABLE T ALTER id TYPE integer',
+    'LOCK TABLE T IN SHARE MODE; ALTER TABLE T ALTER id DROP DEFAULT',
+    'TRUNCATE T; INSERT INTO T VALUES (1000)',
+  ])('makes no row while the table cannot be read for %s', async (statement) => {
+    const db = await sandbox();
+    const [table, ids] = [await tableWith(db, 'bigint', 1000), elsewhere({ timeoutMs: 2000, prefetch: false })];
+    const error = await failureOf(
+      db.knex.transaction(async (trx) => {
+        await trx.raw(statement.replace(/\bT\b/g, table));
+        await firstKey(db.knex, table, ids.sequence('s'));
+      }),
+    );
+    expect([error.code, await ids.describe('s')]).toEqual(['UNAVAILABLE', undefined]);
+  });
+});
+
+it("reads SQLite's keys on the connection that another transaction holds", async () => {
+  const knex = createKnex({ client: 'better-sqlite3', connection: { filename: ':memory:' }, useNullAsDefault: true });
+  onTestFinished(() => knex.destroy());
+  await knex.raw('CREATE TABLE orders (id bigint PRIMARY KEY)');
+  const sequence = elsewhere().sequence('s');
+  withIds(knex, { orders: sequence });
+  await knex.transaction(async (trx) => {
+    await trx('orders').insert({ id: 3 });
+    expect(await sequence.next()).toBe(4);
+  });
 });

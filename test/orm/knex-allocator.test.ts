@@ -2,7 +2,7 @@ import createKnex from 'knex';
 import mssql from 'mssql';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { allocatorFromKnex, withIds } from '../../src/orm/knex.js';
-import { allocator, onEach, tempFolder } from '../support/databases.js';
+import { allocator, onEach, tempFolder, uniqueName } from '../support/databases.js';
 import { duplicatesIn, failureOf, range } from '../support/ids.js';
 import { newDatabase, runAt } from './compare/world.js';
 import { HUGE } from './shop.js';
@@ -29,9 +29,9 @@ onEach(['postgres'], 'Knex instances with different search paths', () => {
       released: (schema, name, options) =>
         allocator({ url, table: `${schema}.idframe_sequences` }).create(name, options),
       /** Resolves to the keys that a new instance gives to 60 rows, which is more than a frame. */
-      async insert(table, config, name = `${table} keys`) {
+      async insert(table, config, name = `${table} keys`, options = {}) {
         const { knex, ids } = borrow({ client: 'pg', connection: url, ...config });
-        const rows = await withIds(knex, { [table]: ids.sequence(name) }).insert(
+        const rows = await withIds(knex, { [table]: ids.sequence(name, options) }).insert(
           table,
           range(1, 60).map(() => ({})),
         );
@@ -73,6 +73,42 @@ onEach(['postgres'], 'Knex instances with different search paths', () => {
       );
       expect([duplicatesIn(keys.flat()), rows.flat().length]).toEqual([0, 1]);
     }
+  });
+
+  it.each([
+    ['has a max', { max: 2 ** 31 - 1 }, 'SELECT 1'],
+    ['lags behind an import', {}, 'INSERT INTO app.jobs VALUES (900000)'],
+    [
+      'has run far, and the table was emptied',
+      {},
+      'UPDATE idframe_sequences SET next_value = 5000; DELETE FROM app.jobs',
+    ],
+  ])('share the row of an instance with no searchPath, also if it %s', async (_, options, statement) => {
+    const { insert, homes, url } = await setUp();
+    const keys = await insert('app.jobs', {}, 's', options);
+    await runAt(url, statement);
+    keys.push(
+      ...(await insert('jobs', { searchPath: 'app' }, 's', options)),
+      ...(await insert('app.jobs', {}, 's', options)),
+    );
+    expect([duplicatesIn(keys), await homes()]).toEqual([0, ['public']]);
+  });
+
+  it("raise a row that tenants share above each one's keys", async () => {
+    const { insert, url } = await setUp();
+    await runAt(url, 'INSERT INTO other.orders VALUES (9000)');
+    const first = async (schema) => (await insert('orders', afterCreate(`SET search_path = ${schema}`)))[0];
+    expect([await first('tenant'), await first('other')]).toEqual([1, 9001]);
+  });
+
+  it('make a row on one connection, which may be all that a pooler gives', async () => {
+    const { url } = await setUp();
+    const role = uniqueName('u');
+    await runAt(url, `CREATE ROLE ${role} LOGIN PASSWORD 'p' CONNECTION LIMIT 1`, `GRANT ALL ON SCHEMA app TO ${role}`);
+    await allocator({ url, table: 'app.idframe_sequences' }).create('other');
+    await runAt(url, `GRANT ALL ON app.idframe_sequences TO ${role}`);
+    const connection = Object.assign(new URL(url), { username: role, password: 'p' }).href;
+    expect(await borrow({ client: 'pg', connection, searchPath: 'app' }).ids.sequence('jobs').next()).toBe(1);
   });
 
   it('warn of a row that createAllocator() would not find, and the cure shares it', async () => {

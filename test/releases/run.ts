@@ -17,6 +17,10 @@ export async function emptyDatabase(database: string) {
   return url;
 }
 
+export function folderOf(version: string, project = 'usual') {
+  return join(home, version, project);
+}
+
 /** Starts one of the programs on one version: a released commit, or 'today'. */
 export function start(
   version: string,
@@ -24,7 +28,7 @@ export function start(
   url: string,
   { project = 'usual', flags = [], args = [] } = {},
 ) {
-  const file = join(home, version, project, `${program}.mjs`);
+  const file = join(folderOf(version, project), `${program}.mjs`);
   return launch(process.execPath, [...flags, file, ...args], {
     cwd: tempFolder(),
     env: { URL: url },

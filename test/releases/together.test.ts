@@ -4,7 +4,7 @@ import { onEach } from '../support/databases.js';
 import { duplicatesIn } from '../support/ids.js';
 import { eventually } from '../support/system.js';
 import { RELEASES } from './install.js';
-import { emptyDatabase, outputOf, start, withReleases } from './run.js';
+import { emptyDatabase, folderOf, outputOf, start, withReleases } from './run.js';
 
 async function draw(version, url, settings = {}) {
   return JSON.parse(await outputOf(version, 'parts/draw', url, { args: [JSON.stringify(settings)] }));
@@ -60,6 +60,11 @@ withReleases('a released process and one of today', () => {
     it.each(SETTINGS)("today's row for %s with %j, with ac44963", async (table, knex) => {
       const [old, today] = ['ac44963', 'today'].map((version) => ({ version, table, knex }));
       expect(duplicatesIn(await upgrade(await withSchemas(), today, [old, today]))).toBe(0);
+    });
+
+    it('a sequence that ac44963 makes at the same moment', async () => {
+      const folder = folderOf('ac44963');
+      expect(await outputOf('today', 'parts/knex-race', await withSchemas(), { args: [folder] })).toBe('0 0 0\n');
     });
 
     it('the two rows that ac44963 made for one name, whichever the other process uses', async () => {

@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { watch } from '../../src/series/gapless/endings.js';
 
 function countsAfter(statement) {
@@ -23,3 +23,15 @@ it.each([
   ["a user's text", `/* traced */ SELECT '*/ ROLLBACK'`],
   ["a user's text of many comments", `/* traced */ SELECT '${'/**/'.repeat(200)}'`],
 ])('%s ends nothing', (_, statement) => expect(countsAfter(statement)).toEqual([0, 0]));
+
+it('leaves a spy its properties, and watches again once a pool has put the method back', () => {
+  const query = vi.fn();
+  const connection = { query };
+  const endings = watch(connection, 'query');
+  connection.query('COMMIT');
+  expect(connection.query).toHaveBeenCalledOnce();
+  connection.query = query;
+  watch(connection, 'query');
+  connection.query('ROLLBACK');
+  expect(endings.transactions).toBe(2);
+});

@@ -192,6 +192,22 @@ onEach(['mysql'], 'a gapless series', (sandbox) => {
     expect(await series.peek({ scope: 'a' })).toBe('a-2');
   });
 
+  it('prepares no savepoint for Prisma, which MySQL would refuse', async () => {
+    const db = await withSeries(sandbox);
+    const sent = [];
+    const drawn = await db.knex.transaction((trx) => {
+      // Without MariaDB's own comments, the statements take the path for MySQL.
+      const send = async (text) => sent.push(text) && (await trx.raw(text.replace(/\/\*M!.*?\*\//g, '')))[0];
+      const tx = {
+        _activeProvider: 'mysql',
+        $queryRawUnsafe: send,
+        $executeRawUnsafe: async (text) => (await send(text)).affectedRows,
+      };
+      return db.open().series('invoice', GAPLESS).next({ tx, scope: 'a' });
+    });
+    expect([drawn, sent.filter((text) => /SAVEPOINT|in_transaction.* = '1'/.test(text))]).toEqual(['a-1', []]);
+  });
+
   it('tells autocommit on a server without @@in_transaction, and leaves LAST_INSERT_ID() alone', async () => {
     const db = await withSeries(sandbox);
     const connection = await packages.load('mysql2/promise').createConnection(db.url);

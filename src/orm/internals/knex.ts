@@ -9,7 +9,8 @@ interface Client {
   config: Knex.Config;
   dialect: string;
   driverName: string;
-  raw(text: string): PromiseLike<unknown>;
+  pool?: { used: { resource: unknown }[] };
+  raw(text: string): Knex.Raw;
   destroy(): Promise<void>;
 }
 
@@ -48,9 +49,10 @@ export function sharedBy<T>(knex: Knex, name: string, make: () => T): T {
   return ensureMark(configOf(knex), `idframe.knex.${name}`, make);
 }
 
-function runnerOn(client: Client): RunSql {
+function runnerOn(client: Client, connection?: unknown): RunSql {
   return async (text) => {
-    const answer = await client.raw(text.replaceAll('?', '\\?'));
+    const query = client.raw(text.replaceAll('?', '\\?'));
+    const answer: unknown = await (connection ? query.connection(connection) : query);
     if (flavourOf(client.dialect) === 'mysql') return (answer as [object[]])[0];
     return Array.isArray(answer) ? answer : (answer as { rows: object[] }).rows;
   };
@@ -62,7 +64,9 @@ export function runnerOf(knex: Knex): RunSql {
 
 /** On a connection from outside the pool, set up as those in it are, by `searchPath` and `pool.afterCreate`. */
 export async function runOnSpare(knex: Knex, text: string): Promise<readonly object[]> {
-  const { config, constructor: Type } = clientOf(knex);
+  const { config, constructor: Type, pool: inUse } = clientOf(knex);
+  // A second connection to SQLite would see no open transaction's rows, and no database in memory. The first can be read on.
+  if (flavourOfKnex(knex) === 'sqlite') return runnerOn(clientOf(knex), inUse?.used[0]?.resource)(text);
   const afterCreate = config.pool?.afterCreate;
   const pool = { ...(afterCreate && { afterCreate }), min: 0, max: 1 };
   const spare = new Type({ ...config, pool, postProcessResponse: undefined, log: { warn() {} } });

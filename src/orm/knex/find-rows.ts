@@ -1,51 +1,53 @@
-import type { Schema, Schemas } from './schemas.js';
+import { LAST_BIGINT_ID } from '../../limits.js';
+import type { SequenceDefinition } from '../../stores/frame-store.js';
+import type { CounterRow, Schema, Schemas } from './schemas.js';
 
-/** A row that has run further than this, while a table is still empty, is some other table's. */
+/** A row that has run further than this, while a table has never had a key, is some other table's. */
 const JUST_STARTED = 1000n;
-
-export interface CounterRow {
-  schema: Schema;
-  next: bigint;
-  hasMax: boolean;
-}
 
 /** One sequence of one Knex instance. */
 export interface Search extends Schemas {
-  /** The first schema of `searchPath`, or else the usual one. */
-  first: Schema | undefined;
-  /** How many tables the sequence fills. */
-  tables: number;
-  start: bigint;
-  rowsIn(schemas: Schema[]): Promise<CounterRow[]>;
+  /** The sequence's rows in the schemas that could feed its table. */
+  rows: CounterRow[];
   /** 0 where the tables are empty, and undefined where they cannot be read. */
   largestKey(): Promise<bigint | undefined>;
+  areTablesNew(): Promise<boolean>;
+}
+
+function overlap(a: Omit<CounterRow, 'schema'>, b: Omit<CounterRow, 'schema'>): boolean {
+  return a.next <= (b.max ?? LAST_BIGINT_ID) && b.next <= (a.max ?? LAST_BIGINT_ID);
 }
 
 /** A new row goes where `createAllocator` would put it, unless `searchPath` leads elsewhere: then it goes beside its table. */
-export function schemaForNewRow({ first, usual, ofTable, path }: Search): Schema | undefined {
+export function schemaForNewRow({ first, usual, ofTable, path }: Schemas): Schema | undefined {
   const choices = first === usual ? [first, ofTable, path[0]] : [ofTable, first];
   return choices.find((schema) => schema?.mayCreate) ?? first;
 }
 
 /**
- * The schemas whose row feeds the sequence's table. The first schema's and the table's own always do. Another
- * instance's does if its schema has no such table, and it is ahead of the keys.
+ * The rows that feed the sequence's table. Those in the instance's own schemas always do, and another's does if it is
+ * ahead of the keys. `wanted` is the row that would be made if there were none.
  */
-export async function schemasWithRow(search: Search): Promise<Schema[]> {
-  const { all, first, usual, ofTable, path, start } = search;
-  const own = [...new Set([ofTable, first, ofTable ? undefined : path[0]])].flatMap((schema) => schema ?? []);
-  const others = ofTable ? all.filter((schema) => !own.includes(schema) && schema.tables.length < search.tables) : [];
-  const rows = await search.rowsIn([...own, ...others].filter(({ hasCounters }) => hasCounters));
+export async function feedingRows(search: Search, wanted?: SequenceDefinition): Promise<CounterRow[]> {
+  const { rows, own, first, usual, ofTable } = search;
   const ownRows = own.flatMap((schema) => rows.filter((row) => row.schema === schema));
-  // A row with a max is one region's, and no other's to share or to raise.
-  const bounded = ownRows.find(({ hasMax }) => hasMax);
-  if (bounded) return [(ownRows.find(({ schema }) => schema === first) ?? bounded).schema];
-
+  // A row with a max is one region's, and has nothing to do with a row outside its range.
+  const bounded = ownRows.find(({ max }) => max !== undefined);
+  if (bounded) {
+    const main = ownRows.find(({ schema }) => schema === first) ?? bounded;
+    return [main, ...ownRows.filter((row) => row !== main && overlap(row, main))];
+  }
   // Every path finds the row beside the table, so with that one no other instance's is needed.
-  const isSettled = ownRows[0]?.schema === ofTable;
-  const otherRows = isSettled ? [] : rows.filter(({ schema, hasMax }) => others.includes(schema) && !hasMax);
-  const largest = otherRows.length > 0 ? await search.largestKey() : undefined;
-  const feeds = ({ schema, next }: CounterRow): boolean =>
-    largest === 0n && schema === usual ? next >= start && next <= start + JUST_STARTED : next > (largest ?? 0n);
-  return [...ownRows, ...otherRows.filter(feeds)].map(({ schema }) => schema);
+  if (ownRows.length === rows.length || ownRows[0]?.schema === ofTable) return ownRows;
+
+  const largest = await search.largestKey();
+  const isNewTable = largest === 0n && (await search.areTablesNew());
+  const start = wanted?.start ?? 1n;
+  function feeds({ schema, next, max }: CounterRow): boolean {
+    if (schema === usual && isNewTable && (next < start || next > start + JUST_STARTED)) return false;
+    // An instance with no searchPath draws on this one. A second row in its range would repeat its IDs.
+    if (schema === usual && wanted) return overlap({ next, max }, { next: start, max: wanted.max });
+    return max === undefined && next > (largest ?? 0n);
+  }
+  return [...ownRows, ...rows.filter((row) => !ownRows.includes(row) && feeds(row))];
 }

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import { withoutPlaceholder } from '../../allocator/placeholders.js';
 import { IdframeError, invalid, messageOf, show } from '../../errors.js';
 import { greater } from '../../limits.js';
 import type {
@@ -16,15 +17,18 @@ import type {
   SequenceDefinition,
   SequenceState,
 } from '../../stores/frame-store.js';
-import { postgres } from '../../stores/postgres/dialect.js';
 import type { Select } from '../../stores/sql/dialect.js';
-import { join, raw, sql } from '../../stores/sql/fragment.js';
-import { doubleQuote, qualify } from '../../stores/sql/names.js';
+import { sql } from '../../stores/sql/fragment.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { searchPathOf, sharedBy } from '../internals/knex.js';
 import type { ColumnPlace } from '../tables/flavour.js';
-import { type CounterRow, type Search, schemaForNewRow, schemasWithRow } from './find-rows.js';
-import { readSchemas, type Schema } from './schemas.js';
+import { feedingRows, type Search, schemaForNewRow } from './find-rows.js';
+import { makeRowUnderLock } from './make-row.js';
+import { type Rows, reserveFromAll } from './reserve-from-all.js';
+import { areNew, type CounterRow, readRows, readSchemas, type Schema, type Schemas } from './schemas.js';
+
+/** Enough for a process of version 0.1 to get from its look for a row to making one. */
+const OLD_PROCESS_MS = 250;
 
 /** The columns that `withIds` has bound to a sequence on this instance. */
 export function tablesFedBy(knex: Knex, name: string): Map<string, ColumnPlace> {
@@ -32,9 +36,6 @@ export function tablesFedBy(knex: Knex, name: string): Map<string, ColumnPlace> 
   if (!all.has(name)) all.set(name, new Map());
   return all.get(name) as Map<string, ColumnPlace>;
 }
-
-/** The stores of a sequence's rows. More than one are left from an earlier version, or from differing settings. */
-type Rows = [SqlStore, ...SqlStore[]];
 
 /** PostgreSQL's counters for a Knex instance, each in the schema that `find-rows` names for it. */
 export class SearchPathStore implements FrameStore {
@@ -46,7 +47,6 @@ export class SearchPathStore implements FrameStore {
   readonly #bySchema = new Map<string, SqlStore>();
   readonly #byName = new Map<string, Rows>();
   #appPath: Promise<string[] | undefined> | undefined;
-  #lastLock: Promise<unknown> = Promise.resolve();
 
   constructor(knex: Knex, first: SqlStore, warn: (message: string, name: string) => void) {
     this.#knex = knex;
@@ -81,18 +81,30 @@ export class SearchPathStore implements FrameStore {
   async create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean> {
     const known = this.#byName.get(name);
     if (known) return known[0].create(name, definition, attempt);
-    const make = async (search: Search): Promise<boolean> => {
-      if (await this.#find(name, search)) return false;
-      const schema = schemaForNewRow(search);
-      const isMade = await this.#storeIn(schema, search).create(name, definition, attempt);
-      if (schema) this.#settle(name, [schema], search);
-      return isMade;
-    };
-    const look = (): Promise<Search> => this.#search(name, attempt, definition.start);
-    const search = await look();
+    const search = await this.#search(name, attempt);
+    const found = await feedingRows(search, definition);
+    if (found.length > 0) return this.#adopt(name, found, search, attempt).then(() => false);
+    const { ofTable, usual } = search;
+    const schema = schemaForNewRow(search);
+    const store = this.#storeIn(schema, search);
     // Only for a table outside the usual schema do instances differ in where they would make the row.
-    const isContested = search.ofTable !== undefined && search.ofTable !== search.usual;
-    return isContested ? this.#locked(name, attempt, () => look().then(make)) : make(search);
+    if (ofTable === undefined || ofTable === usual) {
+      const isMade = await store.create(name, definition, attempt);
+      this.#byName.set(name, [store]);
+      return isMade;
+    }
+    const hasNoNewRival = async (select: Select): Promise<boolean> =>
+      (await this.#search(name, attempt, select)).rows.length === search.rows.length;
+    const isMade = await makeRowUnderLock(store, name, definition, attempt, hasNoNewRival);
+    if (isMade === undefined) return this.create(name, definition, attempt);
+    if (schema !== ofTable) {
+      // Version 0.1 takes no lock, and may be making its row beside the table just now.
+      const waitMs = BigInt(Math.floor(Math.min(OLD_PROCESS_MS, attempt.timeoutMs / 10)));
+      await this.#select(attempt)(sql`SELECT pg_sleep(${waitMs} / 1000.0)`);
+      await this.#rowsOf(name, attempt);
+    }
+    if (!this.#byName.has(name)) this.#byName.set(name, [store]);
+    return isMade;
   }
 
   async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
@@ -100,7 +112,7 @@ export class SearchPathStore implements FrameStore {
   }
 
   async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {
-    const [main, ...others] = await this.#rowsOf(name, attempt);
+    const [main, ...others] = await this.#rowsOf(name, attempt, 'only look');
     const state = await main.read(name, attempt);
     for (const other of others) if (state) state.next = greater(state.next, (await other.read(name, attempt))?.next);
     return state;
@@ -153,34 +165,34 @@ export class SearchPathStore implements FrameStore {
     return this.#first.close();
   }
 
-  #tableIn({ name }: Schema): string {
-    return qualify(postgres, name, this.#first.place.table.name).quoted;
-  }
-
-  #storeIn(schema: Schema | undefined, { first }: Search): SqlStore {
+  #storeIn(schema: Schema | undefined, { first }: Schemas): SqlStore {
     if (schema === undefined || schema === first) return this.#first;
-    const store = this.#bySchema.get(schema.name) ?? this.#first.sibling(this.#tableIn(schema));
+    const store = this.#bySchema.get(schema.name) ?? this.#first.sibling(schema.counters);
     this.#bySchema.set(schema.name, store);
     return store;
   }
 
   /** With no row, the store that would make it, and that says so in the usual way. */
-  async #rowsOf(name: string, attempt: Attempt): Promise<Rows> {
+  async #rowsOf(name: string, attempt: Attempt, onlyLook?: 'only look'): Promise<Rows> {
     const known = this.#byName.get(name);
     if (known) return known;
     const search = await this.#search(name, attempt);
-    return (await this.#find(name, search)) ?? [this.#storeIn(schemaForNewRow(search), search)];
+    const found = await feedingRows(search);
+    if (found.length === 0) return [this.#storeIn(schemaForNewRow(search), search)];
+    if (!onlyLook) await this.#adopt(name, found, search, attempt);
+    return found.map(({ schema }) => this.#storeIn(schema, search)) as Rows;
   }
 
-  async #find(name: string, search: Search): Promise<Rows | undefined> {
-    const schemas = await schemasWithRow(search);
-    return schemas.length > 0 ? this.#settle(name, schemas, search) : undefined;
-  }
-
-  #settle(name: string, schemas: Schema[], search: Search): Rows {
-    const rows = schemas.map((schema) => this.#storeIn(schema, search)) as Rows;
+  async #adopt(name: string, found: CounterRow[], search: Search, attempt: Attempt): Promise<void> {
+    const rows = found.map(({ schema }) => this.#storeIn(schema, search)) as Rows;
+    const [{ schema, next, max }] = found as [CounterRow];
+    // The row may have been made for another tenant's table, with no regard to this one's keys.
+    if (search.hasTenants && schema !== search.ofTable && tablesFedBy(this.#knex, name).size > 0) {
+      const largest = await this.#largestKey(search, attempt, next, max).catch(() => undefined);
+      if (largest !== undefined && largest >= next) await rows[0].advance(name, largest + 1n, attempt);
+    }
     this.#byName.set(name, rows);
-    const tables = schemas.map((schema) => this.#tableIn(schema)).join(' and ');
+    const tables = found.map((row) => row.schema.counters).join(' and ');
     if (rows.length > 1) {
       this.#warn(
         `Sequence ${show(name)} has rows in ${tables}. This allocator draws on all, but a program that uses one would repeat the other's IDs. Run "idframe doctor".`,
@@ -192,52 +204,36 @@ export class SearchPathStore implements FrameStore {
         name,
       );
     }
-    return rows;
   }
 
-  async #search(name: string, attempt: Attempt, start = 1n): Promise<Search> {
-    const { database, table } = this.#first.place;
-    const select: Select = (query) => database.reading(attempt, (run) => run(query));
+  #select(attempt: Attempt): Select {
+    return (query) => this.#first.place.database.reading(attempt, (run) => run(query));
+  }
+
+  async #search(name: string, attempt: Attempt, select = this.#select(attempt)): Promise<Search> {
     const bound = [...tablesFedBy(this.#knex, name).values()];
     // A sequence that no plugin knows is often called like its table.
     const places = bound.length > 0 ? bound : [{ table: name, column: 'id' }];
-    const schemas = await readSchemas(select, table.name, places, await this.#pathOfApp(attempt));
-    const rowsIn = async (where: Schema[]): Promise<CounterRow[]> => {
-      const selects = where.map(
-        (schema, at) =>
-          sql`SELECT ${BigInt(at)}, next_value, max_value FROM ${raw(this.#tableIn(schema))} WHERE name = ${name}`,
-      );
-      const rows = where.length > 0 ? await select(join(selects, ' UNION ALL ')) : [];
-      return rows.map(([at, next, max]) => ({
-        schema: where[Number(at)] as Schema,
-        next: BigInt(next ?? 0),
-        hasMax: max !== null,
-      }));
-    };
+    const schemas = await readSchemas(select, this.#first.place.table, places, await this.#pathOfApp(attempt));
     return {
       ...schemas,
-      first: table.schema === undefined ? schemas.usual : schemas.all.find((schema) => schema.name === table.schema),
-      tables: new Set(places.map((place) => place.table)).size,
-      start,
-      rowsIn,
-      largestKey: () => this.#largestKey(places, schemas.path, attempt),
+      rows: await readRows(select, name, schemas),
+      largestKey: () => this.#largestKey(schemas, attempt),
+      areTablesNew: () => areNew(select, schemas),
     };
   }
 
-  async #largestKey(places: ColumnPlace[], path: Schema[], attempt: Attempt): Promise<bigint | undefined> {
+  async #largestKey({ columns }: Schemas, attempt: Attempt, next?: bigint, last?: bigint): Promise<bigint | undefined> {
     let largest = 0n;
-    for (const { schema, table, column } of places) {
-      const home = schema ?? path.find(({ tables }) => tables.includes(table))?.name;
-      if (home === undefined) continue;
-      try {
-        largest = greater(
-          largest,
-          (await this.keyColumn([home, table, column].map(doubleQuote).join('.'), attempt)).largest,
-        );
-      } catch (error) {
-        if ((error as IdframeError).retryable && !('isTruncated' in (error as object))) throw error;
-        return undefined;
+    try {
+      for (const { table, column } of columns) {
+        const measure = (range?: KeyRange): Promise<KeyColumn> => this.keyColumn(`${table}.${column}`, attempt, range);
+        const all = await measure(last === undefined ? undefined : { first: 0n, last });
+        largest = greater(largest, (await withoutPlaceholder(all, next, measure)).largest);
       }
+    } catch (error) {
+      if ((error as IdframeError).retryable && !('isTruncated' in (error as object))) throw error;
+      return undefined;
     }
     return largest;
   }
@@ -253,38 +249,5 @@ export class SearchPathStore implements FrameStore {
       this.#appPath = undefined;
     });
     return this.#appPath;
-  }
-
-  /** One at a time in this process too, since the work needs a second connection while the lock holds one. */
-  #locked<T>(name: string, attempt: Attempt, work: () => Promise<T>): Promise<T> {
-    const turn = this.#lastLock.then(() =>
-      this.#first.place.database.reading(attempt, async (select) => {
-        await select(sql`BEGIN; SELECT pg_advisory_xact_lock(hashtext('idframe'), hashtext(${name}))`);
-        const result = await work();
-        await select(raw('COMMIT'));
-        return result;
-      }),
-    );
-    this.#lastLock = turn.catch(() => {});
-    return turn;
-  }
-}
-
-/** An ID is used only if every row has granted it, so it meets none of a process that draws on just one. */
-async function reserveFromAll(
-  [main, ...others]: Rows,
-  name: string,
-  request: FrameRequest,
-  attempt: Attempt,
-): Promise<Frame> {
-  for (;;) {
-    const frame = await main.reserve(name, request, attempt);
-    let { first } = frame;
-    for (const other of others) {
-      const before = await other.claim(name, { from: frame.first, to: frame.last + 1n, inOrder: false }, attempt);
-      if (before !== 'new') first = greater(first, before);
-    }
-    if (first <= frame.last) return { ...frame, first };
-    await main.advance(name, first, attempt);
   }
 }

@@ -9,6 +9,8 @@ export interface ColumnPlace {
   schema?: string | undefined;
   table: string;
   column: string;
+  /** Keys above this are those of another sequence that fills the same column. */
+  lastKey?: bigint | undefined;
 }
 
 const NAMES: [Flavour, RegExp][] = [

@@ -56,8 +56,19 @@ function lookUp({ flavour, place, cell }: Upsert, indexes: (readonly string[])[]
   return selects.length > 0 ? `COALESCE(${selects.join(', ')}, NULL)` : 'NULL';
 }
 
-/** Each row's real key, as text: the one it was sent with, that of the row it met, or none. */
+/** On PostgreSQL it is asked first, since a refusal would end the transaction. */
+async function mayReadKeys({ flavour, place, run }: Upsert): Promise<boolean> {
+  if (flavour !== 'postgres') return true;
+  const names = [quoteTable(flavour, place), place.column].map((name) => literal(flavour, name));
+  return (await cellsOf(run, `SELECT 1 AS may WHERE has_column_privilege(${names.join(', ')}, 'SELECT')`)).length > 0;
+}
+
+/**
+ * Each row's real key, as text: the one it was sent with, that of the row it met, or none. An account that may only
+ * insert gets the keys that were sent.
+ */
 export async function realKeys(upsert: Upsert): Promise<(string | undefined)[]> {
+  if (!(await mayReadKeys(upsert))) return upsert.keys.map((key) => (upsert.cell ? undefined : String(key)));
   const stored = await storedKeys(upsert);
   const keys = upsert.keys.map((key) => (stored.has(String(key)) ? String(key) : undefined));
   const met = keys.flatMap((key, row) => (key === undefined ? [row] : []));

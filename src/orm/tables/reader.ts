@@ -8,7 +8,7 @@ import {
 } from '../../allocator/key-floor.js';
 import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
-import { truncated, truncationQuery } from '../../stores/postgres/truncation.js';
+import { RELOAD_IDLE_SECONDS, truncated, truncationQuery } from '../../stores/postgres/truncation.js';
 import { fillSlots, type IdSource, type Slot } from '../keys.js';
 import { type ColumnPlace, cellsOf, type Flavour, literal, quoteTable, type RunSql } from './flavour.js';
 import { largestKey } from './largest-key.js';
@@ -118,7 +118,11 @@ export class TableReader {
 
   #columnAt(place: ColumnPlace): BoundColumn {
     const path = [place.schema ?? [], place.table, place.column].flat();
-    return { path, largest: (range, throughStore) => this.#largest(place, range, throughStore) };
+    return {
+      path,
+      lastKey: () => place.lastKey,
+      largest: (range, throughStore) => this.#largest(place, range, throughStore),
+    };
   }
 
   #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest): Largest {
@@ -146,14 +150,18 @@ export class TableReader {
         stop();
         readOn(lent).then(resolve, reject);
       };
-      const timer = setTimeout(() => {
-        elsewhere().then(resolve, () => {});
+      const lookForTruncation = (): void => {
         if (flavour !== 'postgres') return;
         const query = truncationQuery(quoteTable(flavour, place)).render((value) => literal(flavour, String(value)));
         cellsOf(spare ?? pooled, query).then(
           ([row]) => row && reject(truncated()),
           () => {},
         );
+      };
+      let timer = setTimeout(() => {
+        elsewhere().then(resolve, () => {});
+        lookForTruncation();
+        timer = setTimeout(lookForTruncation, RELOAD_IDLE_SECONDS * 1000);
       }, POOL_PATIENCE_MS);
       stop = () => {
         clearTimeout(timer);

@@ -22,22 +22,31 @@ function hide(owner: object, key: PropertyKey, value: unknown): void {
   Reflect.defineProperty(owner, key, { value, writable: true, configurable: true });
 }
 
-/** Counts from now on. Each method is one that sends SQL, or whose name begins with commit or rollback. */
+/**
+ * Counts from now on. Each method is one that sends SQL, or whose name begins with commit or rollback. One that the
+ * application has replaced since, as a pool may at each checkout, is wrapped anew.
+ */
 export function watch(connection: Foreign, ...methods: string[]): Endings {
-  if (Object.hasOwn(connection, ENDINGS)) return connection[ENDINGS];
-  const endings = { transactions: 0, all: 0 };
-  hide(connection, ENDINGS, endings);
-  for (const method of methods.filter((name) => isFunction(connection[name]))) {
-    const own = Object.hasOwn(connection, method) ? connection[method] : undefined;
+  if (!Object.hasOwn(connection, ENDINGS))
+    hide(connection, ENDINGS, { transactions: 0, all: 0, wrappers: new WeakSet() });
+  const endings = connection[ENDINGS];
+  for (const method of methods) {
+    if (!isFunction(connection[method]) || endings.wrappers.has(connection[method])) continue;
+    const isOwn = Object.hasOwn(connection, method);
     const isEnding = /^(commit|rollback)/.test(method);
-    hide(connection, method, function (this: unknown, ...args: Foreign[]): unknown {
-      const text = isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]);
-      const match = typeof text === 'string' && ENDS.exec(text);
-      if (match) endings.all++;
-      if (match && !match[1]) endings.transactions++;
-      // Looked up each time, since a tracer may wrap the prototype's later.
-      return Reflect.apply(own ?? Object.getPrototypeOf(connection)[method], this, args);
+    // A proxy, so that a spy keeps its properties.
+    const wrapper = new Proxy(connection[method], {
+      apply(original, self, args): unknown {
+        const text = isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]);
+        const match = typeof text === 'string' && ENDS.exec(text);
+        if (match) endings.all++;
+        if (match && !match[1]) endings.transactions++;
+        // Looked up each time, since a tracer may wrap the prototype's later.
+        return Reflect.apply(isOwn ? original : Object.getPrototypeOf(connection)[method], self, args);
+      },
     });
+    endings.wrappers.add(wrapper);
+    hide(connection, method, wrapper);
   }
   return endings;
 }

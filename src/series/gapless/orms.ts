@@ -20,6 +20,7 @@ const prisma: Kind = {
       : {
           key: tx,
           isGuarded: true,
+          isPrepared: true,
           select: async (text) => cells(await tx.$queryRawUnsafe(text)),
           run: async (text) => tx.$executeRawUnsafe(text),
         },

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
+import { promisify } from 'node:util';
 import { invalid } from '../../errors.js';
 import type { DialectName } from '../../stores/sql/dialect.js';
-import { isInTransaction, NOT_OPEN, noTransaction, type Transaction } from './transaction.js';
+import { isFunction, isInTransaction, NOT_OPEN, noTransaction, type Transaction } from './transaction.js';
 
 /** One move of a counter, as pieces of SQL. */
 export interface Step {
@@ -118,11 +119,13 @@ const postgres: Statements = {
 };
 
 async function isOpenOnSqlite(tx: Transaction): Promise<boolean> {
-  const told = isInTransaction(await tx.driver?.());
+  const db = await tx.driver?.();
+  const told = isInTransaction(db);
   if (told !== undefined) return told;
-  // No SQL tells whether a transaction is open, but a second one is refused.
-  if (!(await unless(/within a transaction/, tx.run('BEGIN')))) return true;
-  await tx.run('COMMIT');
+  // No SQL tells whether a transaction is open, but a second one is refused. The ORM would log that as an error.
+  const run = isFunction(db?.serialize) ? promisify(db.run).bind(db) : tx.run;
+  if (!(await unless(/within a transaction/, run('BEGIN')))) return true;
+  await run('COMMIT');
   return false;
 }
 
@@ -161,6 +164,7 @@ const mysql: Statements = {
 
 /** For MySQL itself. A savepoint lasts only as long as a transaction does. */
 async function markedUpdate(tx: Transaction, step: Step): Promise<string> {
+  if (tx.isPrepared) return update(step);
   const isOpen = (): Promise<boolean> =>
     unless(/ER_SP_DOES_NOT_EXIST|SAVEPOINT idframe does not/, tx.run('RELEASE SAVEPOINT idframe'));
   await tx.run('SAVEPOINT idframe');

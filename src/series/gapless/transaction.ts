@@ -14,6 +14,8 @@ export interface Transaction {
   driver?: (() => Foreign) | undefined;
   /** PostgreSQL's number for the transaction, if the database was asked. */
   id?: string;
+  /** Each statement is sent as a prepared one, which MySQL refuses for a savepoint. */
+  isPrepared?: boolean;
   /** Each statement sees to it that a transaction is open, with nothing in between. */
   isSynchronous?: boolean;
   /** For a statement that returns rows. */

@@ -156,6 +156,10 @@ export class SqlStore implements FrameStore {
     return this.#table.insert(name, row, attempt);
   }
 
+  createTable(attempt: Attempt): Promise<void> {
+    return this.#table.createTable(attempt);
+  }
+
   advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
     return raiseCounter(this.#table, this.#layout, name, to, attempt);
   }

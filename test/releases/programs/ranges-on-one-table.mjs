@@ -6,7 +6,7 @@ import { print } from './parts/support.mjs';
 import { withTypeorm } from './parts/typeorm.mjs';
 
 const columns = { id: { type: Number, primary: true } };
-const entities = ['options', 'row', 'open'].flatMap((tableName) =>
+const entities = ['options', 'row', 'open', 'reversed'].flatMap((tableName) =>
   ['eu', 'us'].map(
     (region) =>
       new EntitySchema({
@@ -27,6 +27,8 @@ await withTypeorm(entities, async (dataSource, ids) => {
     ids.sequence('d'),
     ids.sequence('e'),
     ids.sequence('f', { start: 1_000_000_000 }),
+    ids.sequence('g', { start: 1_000_000 }),
+    ids.sequence('h'),
   ];
   useIds(
     dataSource,

@@ -2,7 +2,7 @@ import { MikroORM, EntitySchema as MikroSchema } from '@mikro-orm/postgresql';
 import { useIds as useMikroIds } from 'idframe/mikro-orm';
 import { useIds as useSequelizeIds } from 'idframe/sequelize';
 import { useIds as useTypeormIds } from 'idframe/typeorm';
-import { EntitySchema } from 'typeorm';
+import { BeforeInsert, Column, Entity, PrimaryColumn } from 'typeorm';
 import { close, ids, Order, sequelize } from './sequelize.mjs';
 import { print, sql, url } from './support.mjs';
 import { withTypeorm } from './typeorm.mjs';
@@ -14,6 +14,8 @@ export async function keysFromHooks(...options) {
   };
   const rows = (legacy) => [{ legacy }, {}];
   const seen = [];
+  // A sequence that is made later starts above the legacy keys.
+  for (const name of ['sequelize', 'typeorm', 'mikro']) await ids.create(name);
 
   Order.beforeValidate(keepLegacy);
   Order.beforeBulkCreate((all) => all.forEach(keepLegacy));
@@ -24,12 +26,18 @@ export async function keysFromHooks(...options) {
   await Order.create({ item: 'fields' }, { fields: ['item'] });
   print('Sequelize', await sql('SELECT id FROM orders ORDER BY id'), seen.splice(0));
 
-  const columns = { id: { type: Number, primary: true }, legacy: { type: Number, nullable: true } };
-  const Item = new EntitySchema({ name: 'items', columns });
+  class Item {
+    keepLegacy() {
+      keepLegacy(this);
+    }
+  }
+  PrimaryColumn('integer')(Item.prototype, 'id');
+  Column('integer', { nullable: true })(Item.prototype, 'legacy');
+  BeforeInsert()(Item.prototype, 'keepLegacy');
+  Entity('items')(Item);
   await withTypeorm([Item], async (dataSource) => {
-    dataSource.subscribers.push({ beforeInsert: ({ entity }) => keepLegacy(entity) });
     useTypeormIds(dataSource, [[Item, ids.sequence('typeorm')]], ...options);
-    print('TypeORM', await dataSource.manager.save(Item, rows(9000)));
+    print('TypeORM', await dataSource.manager.save(dataSource.manager.create(Item, rows(9000))));
   });
 
   await sql('CREATE TABLE parts (id integer PRIMARY KEY, legacy integer)');
