@@ -8,6 +8,9 @@ export interface KeyReader {
   capacity(): Promise<bigint | undefined>;
 }
 
+/** More keys than this at the end of a type are real ones. */
+const MOST_PLACEHOLDERS = 10;
+
 /** Placeholders are looked for above this: in the last 1,000 values of a type, or the last hundredth of a small one. */
 function belowEnd(end: bigint): bigint {
   return end - lesser(1000n, end / 100n + 1n);
@@ -25,7 +28,9 @@ export async function largestRealKey(column: KeyReader, range: KeyRange): Promis
   const capacity = await column.capacity();
   const end = range.last === LAST_NUMBER_ID ? lesser(range.last, capacity) : capacity;
   if (end === undefined || largest <= belowEnd(end)) return largest;
-  const below = await column.largest({ first: range.first, last: belowEnd(end) });
+  let below: bigint | undefined = largest;
+  for (let passed = 0; passed < MOST_PLACEHOLDERS && below !== undefined && below > belowEnd(end); passed++)
+    below = await column.largest({ first: range.first, last: below - 1n });
   return (below ?? range.first) < end / 2n ? below : largest;
 }
 

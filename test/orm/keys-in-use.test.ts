@@ -64,6 +64,7 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a new sequence with counters in a file 
   it.each([
     [[5, 2147483647], 6],
     [[1500000000, 2147483600], 2147483601],
+    [Array.from({ length: 11 }, (_, at) => 2147483000 + at), 2147483011],
   ])(
     'takes a key at the end of its type for a placeholder only above an empty half, case %#',
     async (keys, expected) => {

@@ -1,6 +1,8 @@
 import createKnex from 'knex';
 import mssql from 'mssql';
+import pg from 'pg';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { readLoginPath } from '../../src/orm/knex/schemas.js';
 import { allocatorFromKnex, withIds } from '../../src/orm/knex.js';
 import { allocator, onEach, tempFolder, uniqueName } from '../support/databases.js';
 import { duplicatesIn, failureOf, range } from '../support/ids.js';
@@ -78,11 +80,7 @@ onEach(['postgres'], 'Knex instances with different search paths', () => {
   it.each([
     ['has a max', { max: 2 ** 31 - 1 }, 'SELECT 1'],
     ['lags behind an import', {}, 'INSERT INTO app.jobs VALUES (900000)'],
-    [
-      'has run far, and the table was emptied',
-      {},
-      'UPDATE idframe_sequences SET next_value = 5000; DELETE FROM app.jobs',
-    ],
+    ['has run far, and the table is empty', {}, 'UPDATE idframe_sequences SET next_value = 5000; DELETE FROM app.jobs'],
   ])('share the row of an instance with no searchPath, also if it %s', async (_, options, statement) => {
     const { insert, homes, url } = await setUp();
     const keys = await insert('app.jobs', {}, 's', options);
@@ -92,6 +90,68 @@ onEach(['postgres'], 'Knex instances with different search paths', () => {
       ...(await insert('app.jobs', {}, 's', options)),
     );
     expect([duplicatesIn(keys), await homes()]).toEqual([0, ['public']]);
+  });
+
+  it('share one row when twelve start together and insert nothing, also with create: false', async () => {
+    const { url, homes } = await setUp();
+    await allocator({ url }).create('made before');
+    for (const name of ['new', 'made before']) {
+      const open = (searchPath, options) => {
+        const { knex, ids } = borrow({ client: 'pg', connection: url, searchPath }, { onError() {}, ...options });
+        withIds(knex, { 'app.jobs': ids.sequence(name) });
+        return ids
+          .sequence(name)
+          .take(2000)
+          .finally(() => ids.close());
+      };
+      const ids = await Promise.all(range(1, 12).map((at) => open(at % 2 ? undefined : 'app')));
+      ids.push(await open('app', { create: false }), await open(undefined, { create: false }));
+      expect(duplicatesIn(ids.flat())).toBe(0);
+    }
+    expect(await homes()).toContain('public');
+  });
+
+  it('warn where the account may not list a sequence as shared, and the cure shares it', async () => {
+    const { url } = await setUp();
+    const [role, warnings] = [uniqueName('u'), []];
+    for (const schema of ['public', 'app'])
+      await allocator({ url, table: `${schema}.idframe_sequences` }).create('other');
+    await runAt(
+      url,
+      `CREATE ROLE ${role} LOGIN PASSWORD 'p'`,
+      `GRANT USAGE ON SCHEMA app TO ${role}`,
+      `GRANT ALL ON ALL TABLES IN SCHEMA app, public TO ${role}`,
+    );
+    const connection = Object.assign(new URL(url), { username: role, password: 'p' }).href;
+    const next = (searchPath, options) =>
+      borrow({ client: 'pg', connection, searchPath }, options).ids.sequence('jobs').next();
+    expect(await next(['public', 'app'], { onError: ({ message }) => warnings.push(message) })).toBe(1);
+    const [, table] = /Give (\S+) as the option table/.exec(warnings[0]);
+    expect(await next('app', { table })).toBe(51);
+  });
+
+  it.each([
+    ['has had rows', 'INSERT INTO app.jobs VALUES (1); DELETE FROM app.jobs', {}, 5000],
+    ['is new, with create: false', 'SELECT 1', { create: false }, 5000],
+    ['is new', 'SELECT 1', {}, 1],
+  ])(
+    "judge public's row, which nobody has listed, for an empty table that %s",
+    async (_, statement, options, first) => {
+      const { url, released } = await setUp();
+      await Promise.all([released('public', 'jobs', { start: 5000 }), runAt(url, statement)]);
+      const { ids } = borrow({ client: 'pg', connection: url, searchPath: 'app' }, options);
+      expect(await ids.sequence('jobs').next()).toBe(first);
+    },
+  );
+
+  it('go by the path at login, and not by one that is left on a connection, as behind a pooler', async () => {
+    const { url } = await setUp();
+    const client = new pg.Client(url);
+    await client.connect();
+    onTestFinished(() => client.end());
+    await client.query('SET search_path = app');
+    const select = async (query) => (await client.query({ text: query.render(String), rowMode: 'array' })).rows;
+    expect(await readLoginPath(select)).toEqual(['$user', 'public']);
   });
 
   it("raise a row that tenants share above each one's keys", async () => {

@@ -35,3 +35,11 @@ it('leaves a spy its properties, and watches again once a pool has put the metho
   connection.query('ROLLBACK');
   expect(endings.transactions).toBe(2);
 });
+
+it('wraps a method once, though a proxy gives a new function at each read', () => {
+  const get = (target, key) => (key === 'query' ? (...args) => target.query(...args) : target[key]);
+  const connection = new Proxy({ query() {} }, { get });
+  const [endings] = [1, 2, 3].map(() => watch(connection, 'query'));
+  connection.query('COMMIT');
+  expect(endings.transactions).toBe(1);
+});

@@ -83,10 +83,13 @@ export async function searchPathOf(knex: Knex): Promise<string[] | undefined> {
   if (!pool?.afterCreate) return searchPath ? [searchPath].flat() : undefined;
   const query = "SELECT current_setting('search_path') AS path, current_user::text AS role";
   const [[path = '', role = ''] = []] = await cellsOf((text) => runOnSpare(knex, text), query);
-  const names = [...path.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)].map(
+  return namesInPath(path).map((name) => (name === '$user' ? role : name));
+}
+
+export function namesInPath(path: string): string[] {
+  return [...path.matchAll(/"((?:[^"]|"")*)"|[^\s,]+/g)].map(
     ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.toLowerCase(),
   );
-  return names.map((name) => (name === '$user' ? role : name));
 }
 
 /** The names as they reach the database, after `wrapIdentifier`. */

@@ -2,7 +2,7 @@ import '../../stores/all.js';
 import type { Knex } from 'knex';
 import type { Allocator } from '../../allocator/allocator.js';
 import { type AllocatorOptions, createAllocator } from '../../create-allocator.js';
-import { type ErrorListener, invalid, show, warn } from '../../errors.js';
+import { invalid, show, warn } from '../../errors.js';
 import { DEFAULT_TABLE } from '../../limits.js';
 import { STORE_KEYS, type StoreOptions, type StoreTarget, storeFor } from '../../stores/create-store.js';
 import type { FrameStore } from '../../stores/frame-store.js';
@@ -32,13 +32,13 @@ const DIALECTS = {
 export function allocatorFromKnex(knex: Knex, options: KnexAllocatorOptions = {}): Allocator {
   const isForStore = ([key]: [string, unknown]): boolean => (STORE_KEYS as readonly string[]).includes(key);
   const entries = Object.entries(options);
-  const store = storeOn(knex, Object.fromEntries(entries.filter(isForStore)), options.onError);
+  const store = storeOn(knex, Object.fromEntries(entries.filter(isForStore)), options);
   const rest = Object.fromEntries(entries.filter((entry) => !isForStore(entry)));
   const forWitness = typeof options.witness === 'string' ? { allowUnsafeDatabase: options.allowUnsafeDatabase } : {};
   return createAllocator({ ...rest, ...forWitness, store });
 }
 
-function storeOn(knex: Knex, options: StoreOptions, onError: ErrorListener | undefined): FrameStore {
+function storeOn(knex: Knex, options: StoreOptions, { onError, create }: KnexAllocatorOptions): FrameStore {
   const target = targetOf(knex);
   const store = storeFor(target, options);
   if (target.dialect !== 'postgres' || options.layout || options.procedure) return store;
@@ -48,7 +48,9 @@ function storeOn(knex: Knex, options: StoreOptions, onError: ErrorListener | und
     const message = `Knex does not read the schema ${show(currentSchema)} in its URL, but createAllocator() does, and would keep other counters. Give it to Knex as searchPath.`;
     warn(onError, message, '');
   }
-  return new SearchPathStore(knex, store as SqlStore, (message, name) => warn(onError, message, name));
+  return new SearchPathStore(knex, store as SqlStore, create !== false, (message, name) =>
+    warn(onError, message, name),
+  );
 }
 
 function targetOf(knex: Knex): StoreTarget {

@@ -1,36 +1,28 @@
 import { LAST_BIGINT_ID } from '../../limits.js';
-import type { SequenceDefinition } from '../../stores/frame-store.js';
-import type { CounterRow, Schema, Schemas } from './schemas.js';
-
-/** A row that has run further than this, while a table has never had a key, is some other table's. */
-const JUST_STARTED = 1000n;
-
-/** One sequence of one Knex instance. */
-export interface Search extends Schemas {
-  /** The sequence's rows in the schemas that could feed its table. */
-  rows: CounterRow[];
-  /** 0 where the tables are empty, and undefined where they cannot be read. */
-  largestKey(): Promise<bigint | undefined>;
-  areTablesNew(): Promise<boolean>;
-}
-
-function overlap(a: Omit<CounterRow, 'schema'>, b: Omit<CounterRow, 'schema'>): boolean {
-  return a.next <= (b.max ?? LAST_BIGINT_ID) && b.next <= (a.max ?? LAST_BIGINT_ID);
-}
+import type { CounterRow, Schema, Search } from './schemas.js';
 
 /** A new row goes where `createAllocator` would put it, unless `searchPath` leads elsewhere: then it goes beside its table. */
-export function schemaForNewRow({ first, usual, ofTable, path }: Schemas): Schema | undefined {
+export function schemaForNewRow({ first, usual, ofTable, path, isShared }: Search): Schema | undefined {
+  if (isShared) return usual;
   const choices = first === usual ? [first, ofTable, path[0]] : [ofTable, first];
   return choices.find((schema) => schema?.mayCreate) ?? first;
 }
 
-/**
- * The rows that feed the sequence's table. Those in the instance's own schemas always do, and another's does if it is
- * ahead of the keys. `wanted` is the row that would be made if there were none.
- */
-export async function feedingRows(search: Search, wanted?: SequenceDefinition): Promise<CounterRow[]> {
-  const { rows, own, first, usual, ofTable } = search;
-  const ownRows = own.flatMap((schema) => rows.filter((row) => row.schema === schema));
+function overlap(a: CounterRow, b: CounterRow): boolean {
+  return a.next <= (b.max ?? LAST_BIGINT_ID) && b.next <= (a.max ?? LAST_BIGINT_ID);
+}
+
+/** What is asked of a sequence's tables only where another schema has a row. */
+export interface Tables {
+  /** 0 where they are empty, and undefined where they cannot be read. */
+  largestKey(): Promise<bigint | undefined>;
+  /** They have never had a row, and this allocator makes the counters that are missing. */
+  mayStartAfresh(): Promise<boolean>;
+}
+
+/** The rows that feed the sequence's table. */
+export async function feedingRows(search: Search, tables: Tables): Promise<CounterRow[]> {
+  const { ownRows, otherRows, first, usual, ofTable, isShared } = search;
   // A row with a max is one region's, and has nothing to do with a row outside its range.
   const bounded = ownRows.find(({ max }) => max !== undefined);
   if (bounded) {
@@ -38,16 +30,12 @@ export async function feedingRows(search: Search, wanted?: SequenceDefinition): 
     return [main, ...ownRows.filter((row) => row !== main && overlap(row, main))];
   }
   // Every path finds the row beside the table, so with that one no other instance's is needed.
-  if (ownRows.length === rows.length || ownRows[0]?.schema === ofTable) return ownRows;
+  if (otherRows.length === 0 || ownRows[0]?.schema === ofTable) return ownRows;
 
-  const largest = await search.largestKey();
-  const isNewTable = largest === 0n && (await search.areTablesNew());
-  const start = wanted?.start ?? 1n;
-  function feeds({ schema, next, max }: CounterRow): boolean {
-    if (schema === usual && isNewTable && (next < start || next > start + JUST_STARTED)) return false;
-    // An instance with no searchPath draws on this one. A second row in its range would repeat its IDs.
-    if (schema === usual && wanted) return overlap({ next, max }, { next: start, max: wanted.max });
-    return max === undefined && next > (largest ?? 0n);
-  }
-  return [...ownRows, ...rows.filter((row) => !ownRows.includes(row) && feeds(row))];
+  // Version 0.1 listed nothing, so its rows are known only by being ahead of the keys.
+  const largest = await tables.largestKey();
+  const isNewTenant = largest === 0n && !isShared && ofTable?.mayCreate && (await tables.mayStartAfresh());
+  const feeds = ({ schema, next, max }: CounterRow): boolean =>
+    max === undefined && next > (largest ?? 0n) && !(isNewTenant && schema === usual);
+  return [...ownRows, ...otherRows.filter(feeds)];
 }

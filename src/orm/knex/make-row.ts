@@ -6,7 +6,7 @@ import { join, raw, sql } from '../../stores/sql/fragment.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
 
 /**
- * Makes a row that other instances would make in other schemas, under a lock that they all take. Resolves to whether
+ * Makes a row under a lock that all instances take for its name. Resolves to whether
  * it did, or to undefined if `isStillNeeded` said no. All is done on one connection, since a pooler may give no second.
  */
 export async function makeRowUnderLock(

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { withoutPlaceholder } from '../../allocator/placeholders.js';
-import { IdframeError, invalid, messageOf, show } from '../../errors.js';
+import { hasCode, IdframeError, invalid, messageOf, show } from '../../errors.js';
 import { greater } from '../../limits.js';
 import type {
   Attempt,
@@ -22,10 +22,18 @@ import { sql } from '../../stores/sql/fragment.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { searchPathOf, sharedBy } from '../internals/knex.js';
 import type { ColumnPlace } from '../tables/flavour.js';
-import { feedingRows, type Search, schemaForNewRow } from './find-rows.js';
+import { feedingRows, schemaForNewRow } from './find-rows.js';
 import { makeRowUnderLock } from './make-row.js';
 import { type Rows, reserveFromAll } from './reserve-from-all.js';
-import { areNew, type CounterRow, readRows, readSchemas, type Schema, type Schemas } from './schemas.js';
+import {
+  type CounterRow,
+  type Paths,
+  readLoginPath,
+  type Schema,
+  type Search,
+  searchFor,
+  wereWritten,
+} from './schemas.js';
 
 /** Enough for a process of version 0.1 to get from its look for a row to making one. */
 const OLD_PROCESS_MS = 250;
@@ -41,16 +49,18 @@ export function tablesFedBy(knex: Knex, name: string): Map<string, ColumnPlace> 
 export class SearchPathStore implements FrameStore {
   readonly concurrency: number;
   readonly #knex: Knex;
-  /** On the first schema. The other schemas' stores share its connections. */
+  /** Each schema's store shares this one's connections. */
   readonly #first: SqlStore;
+  readonly #makesRows: boolean;
   readonly #warn: (message: string, name: string) => void;
   readonly #bySchema = new Map<string, SqlStore>();
   readonly #byName = new Map<string, Rows>();
-  #appPath: Promise<string[] | undefined> | undefined;
+  #paths: Promise<Paths> | undefined;
 
-  constructor(knex: Knex, first: SqlStore, warn: (message: string, name: string) => void) {
+  constructor(knex: Knex, first: SqlStore, makesRows: boolean, warn: (message: string, name: string) => void) {
     this.#knex = knex;
     this.#first = first;
+    this.#makesRows = makesRows;
     this.#warn = warn;
     this.concurrency = first.concurrency;
   }
@@ -82,22 +92,18 @@ export class SearchPathStore implements FrameStore {
     const known = this.#byName.get(name);
     if (known) return known[0].create(name, definition, attempt);
     const search = await this.#search(name, attempt);
-    const found = await feedingRows(search, definition);
-    if (found.length > 0) return this.#adopt(name, found, search, attempt).then(() => false);
+    if (await this.#adopt(name, search, attempt)) return false;
     const { ofTable, usual } = search;
     const schema = schemaForNewRow(search);
-    const store = this.#storeIn(schema, search);
-    // Only for a table outside the usual schema do instances differ in where they would make the row.
-    if (ofTable === undefined || ofTable === usual) {
-      const isMade = await store.create(name, definition, attempt);
-      this.#byName.set(name, [store]);
-      return isMade;
-    }
-    const hasNoNewRival = async (select: Select): Promise<boolean> =>
-      (await this.#search(name, attempt, select)).rows.length === search.rows.length;
-    const isMade = await makeRowUnderLock(store, name, definition, attempt, hasNoNewRival);
+    const store = this.#storeIn(schema);
+    if (schema === usual && !(await this.#listAsShared(name, search, attempt)))
+      return this.create(name, definition, attempt);
+    const isMade =
+      schema === ofTable && schema !== usual
+        ? await this.#makeUnlessChanged(store, name, definition, search, attempt)
+        : await store.create(name, definition, attempt);
     if (isMade === undefined) return this.create(name, definition, attempt);
-    if (schema !== ofTable) {
+    if (ofTable?.mayCreate && schema !== ofTable) {
       // Version 0.1 takes no lock, and may be making its row beside the table just now.
       const waitMs = BigInt(Math.floor(Math.min(OLD_PROCESS_MS, attempt.timeoutMs / 10)));
       await this.#select(attempt)(sql`SELECT pg_sleep(${waitMs} / 1000.0)`);
@@ -112,7 +118,7 @@ export class SearchPathStore implements FrameStore {
   }
 
   async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {
-    const [main, ...others] = await this.#rowsOf(name, attempt, 'only look');
+    const [main, ...others] = this.#byName.get(name) ?? (await this.#lookUp(name, attempt));
     const state = await main.read(name, attempt);
     for (const other of others) if (state) state.next = greater(state.next, (await other.read(name, attempt))?.next);
     return state;
@@ -120,10 +126,10 @@ export class SearchPathStore implements FrameStore {
 
   async list(page: Page, attempt: Attempt): Promise<SequenceState[]> {
     const search = await this.#search('', attempt);
-    const onPath = [search.first, ...search.path].filter((schema) => schema?.hasCounters);
+    const onPath = [search.first, ...search.path].filter((schema) => schema?.mayDraw);
     const states = new Map<string, SequenceState>();
     const known = [...this.#byName.values()].flat();
-    for (const store of new Set([...onPath.map((schema) => this.#storeIn(schema, search)), ...known])) {
+    for (const store of new Set([...onPath.map((schema) => this.#storeIn(schema)), ...known])) {
       for (const state of await store.list(page, attempt)) {
         if (state.next > (states.get(state.name)?.next ?? -1n)) states.set(state.name, state);
       }
@@ -165,45 +171,89 @@ export class SearchPathStore implements FrameStore {
     return this.#first.close();
   }
 
-  #storeIn(schema: Schema | undefined, { first }: Schemas): SqlStore {
-    if (schema === undefined || schema === first) return this.#first;
+  #storeIn(schema: Schema | undefined): SqlStore {
+    if (schema === undefined) return this.#first;
     const store = this.#bySchema.get(schema.name) ?? this.#first.sibling(schema.counters);
     this.#bySchema.set(schema.name, store);
     return store;
   }
 
-  /** With no row, the store that would make it, and that says so in the usual way. */
-  async #rowsOf(name: string, attempt: Attempt, onlyLook?: 'only look'): Promise<Rows> {
+  /** Changes nothing. With no row, the store that would make it, and that says so in the usual way. */
+  async #lookUp(name: string, attempt: Attempt): Promise<Rows> {
+    const search = await this.#search(name, attempt);
+    const found = await this.#feedingRows(search, attempt);
+    const schemas = found.length > 0 ? found.map(({ schema }) => schema) : [schemaForNewRow(search)];
+    return schemas.map((schema) => this.#storeIn(schema)) as Rows;
+  }
+
+  async #rowsOf(name: string, attempt: Attempt): Promise<Rows> {
     const known = this.#byName.get(name);
     if (known) return known;
     const search = await this.#search(name, attempt);
-    const found = await feedingRows(search);
-    if (found.length === 0) return [this.#storeIn(schemaForNewRow(search), search)];
-    if (!onlyLook) await this.#adopt(name, found, search, attempt);
-    return found.map(({ schema }) => this.#storeIn(schema, search)) as Rows;
+    return (await this.#adopt(name, search, attempt)) ?? [this.#storeIn(schemaForNewRow(search))];
   }
 
-  async #adopt(name: string, found: CounterRow[], search: Search, attempt: Attempt): Promise<void> {
-    const rows = found.map(({ schema }) => this.#storeIn(schema, search)) as Rows;
-    const [{ schema, next, max }] = found as [CounterRow];
-    // The row may have been made for another tenant's table, with no regard to this one's keys.
-    if (search.hasTenants && schema !== search.ofTable && tablesFedBy(this.#knex, name).size > 0) {
-      const largest = await this.#largestKey(search, attempt, next, max).catch(() => undefined);
-      if (largest !== undefined && largest >= next) await rows[0].advance(name, largest + 1n, attempt);
+  /** Settles on the rows that feed the sequence's table, if there are any. */
+  async #adopt(name: string, search: Search, attempt: Attempt): Promise<Rows | undefined> {
+    const found = await this.#feedingRows(search, attempt);
+    const [main] = found;
+    if (!main) return undefined;
+    const rows = found.map(({ schema }) => this.#storeIn(schema)) as Rows;
+    if (main.schema === search.usual && main.schema !== search.ofTable && !search.isShared) {
+      // The row may have been made for another tenant's table, with no regard to this one's keys.
+      if (search.hasTenants && tablesFedBy(this.#knex, name).size > 0) {
+        const largest = await this.#largestKey(search, attempt, main).catch(() => undefined);
+        if (largest !== undefined && largest >= main.next) await rows[0].advance(name, largest + 1n, attempt);
+      }
+      if (!(await this.#listAsShared(name, search, attempt))) return this.#rowsOf(name, attempt);
     }
     this.#byName.set(name, rows);
-    const tables = found.map((row) => row.schema.counters).join(' and ');
+    const tables = found.map(({ schema }) => schema.counters).join(' and ');
     if (rows.length > 1) {
       this.#warn(
         `Sequence ${show(name)} has rows in ${tables}. This allocator draws on all, but a program that uses one would repeat the other's IDs. Run "idframe doctor".`,
         name,
       );
-    } else if (search.first === search.usual && rows[0] !== this.#first) {
+    } else if (search.first === search.usual && main.schema !== search.usual) {
       this.#warn(
         `Sequence ${show(name)} has its row in ${tables}, where only allocatorFromKnex() finds it. Give that as the option table to every program that draws on it.`,
         name,
       );
     }
+    return rows;
+  }
+
+  /**
+   * Tells instances with a `searchPath` that the table is filled from the usual schema. False if the search is out of
+   * date. An account that can make no row beside the table has no need to.
+   */
+  async #listAsShared(name: string, search: Search, attempt: Attempt): Promise<boolean> {
+    const { ofTable, usual, isShared } = search;
+    if (isShared || ofTable === usual || !ofTable?.mayCreate) return true;
+    try {
+      return (
+        (await this.#makeUnlessChanged(this.#first.sibling(ofTable.shared), name, {}, search, attempt)) !== undefined
+      );
+    } catch (error) {
+      if ((error as IdframeError).retryable !== false || hasCode(error, 'CLOSED')) throw error;
+      const message = `This account may not list sequence ${show(name)} in ${ofTable.shared}, so a Knex instance with a searchPath could make a second row. Give ${usual?.counters} as the option table to every program that draws on it.`;
+      this.#warn(message, name);
+      return true;
+    }
+  }
+
+  /** Beside a table outside the usual schema, some instances would make the row, and others list it as shared. */
+  #makeUnlessChanged(
+    store: SqlStore,
+    name: string,
+    definition: SequenceDefinition,
+    before: Search,
+    attempt: Attempt,
+  ): Promise<boolean | undefined> {
+    return makeRowUnderLock(store, name, definition, attempt, async (select) => {
+      const now = await this.#search(name, attempt, select);
+      return now.isShared === before.isShared && now.ownRows.length === before.ownRows.length;
+    });
   }
 
   #select(attempt: Attempt): Select {
@@ -214,22 +264,23 @@ export class SearchPathStore implements FrameStore {
     const bound = [...tablesFedBy(this.#knex, name).values()];
     // A sequence that no plugin knows is often called like its table.
     const places = bound.length > 0 ? bound : [{ table: name, column: 'id' }];
-    const schemas = await readSchemas(select, this.#first.place.table, places, await this.#pathOfApp(attempt));
-    return {
-      ...schemas,
-      rows: await readRows(select, name, schemas),
-      largestKey: () => this.#largestKey(schemas, attempt),
-      areTablesNew: () => areNew(select, schemas),
-    };
+    return searchFor(select, name, this.#first.place.table, places, await this.#readPaths(attempt));
   }
 
-  async #largestKey({ columns }: Schemas, attempt: Attempt, next?: bigint, last?: bigint): Promise<bigint | undefined> {
+  #feedingRows(search: Search, attempt: Attempt): Promise<CounterRow[]> {
+    return feedingRows(search, {
+      largestKey: () => this.#largestKey(search, attempt),
+      mayStartAfresh: async () => this.#makesRows && !(await wereWritten(this.#select(attempt), search)),
+    });
+  }
+
+  async #largestKey({ columns }: Search, attempt: Attempt, row?: CounterRow): Promise<bigint | undefined> {
     let largest = 0n;
     try {
       for (const { table, column } of columns) {
         const measure = (range?: KeyRange): Promise<KeyColumn> => this.keyColumn(`${table}.${column}`, attempt, range);
-        const all = await measure(last === undefined ? undefined : { first: 0n, last });
-        largest = greater(largest, (await withoutPlaceholder(all, next, measure)).largest);
+        const all = await measure(row?.max === undefined ? undefined : { first: 0n, last: row.max });
+        largest = greater(largest, (await withoutPlaceholder(all, row?.next, measure)).largest);
       }
     } catch (error) {
       if ((error as IdframeError).retryable && !('isTruncated' in (error as object))) throw error;
@@ -238,16 +289,22 @@ export class SearchPathStore implements FrameStore {
     return largest;
   }
 
-  #pathOfApp(attempt: Attempt): Promise<string[] | undefined> {
-    this.#appPath ??= searchPathOf(this.#knex).catch(async (cause: unknown) => {
-      this.#appPath = undefined;
-      // The store names a wrong password or a server that is away better than Knex does.
-      await this.check(attempt);
-      throw new IdframeError('UNAVAILABLE', `Cannot read Knex's search path: ${messageOf(cause)}`, { cause });
-    });
-    attempt.onAbandon(() => {
-      this.#appPath = undefined;
-    });
-    return this.#appPath;
+  #readPaths(attempt: Attempt): Promise<Paths> {
+    const forget = (): void => {
+      this.#paths = undefined;
+    };
+    const read = async (): Promise<Paths> => [
+      // First, since the store names a wrong password or a server that is away better than Knex does.
+      await readLoginPath(this.#select(attempt)),
+      await searchPathOf(this.#knex).catch((cause: unknown) => {
+        throw new IdframeError('UNAVAILABLE', `Cannot read Knex's search path: ${messageOf(cause)}`, { cause });
+      }),
+    ];
+    if (!this.#paths) {
+      this.#paths = read();
+      this.#paths.catch(forget);
+      attempt.onAbandon(forget);
+    }
+    return this.#paths;
   }
 }

@@ -31,18 +31,19 @@ export function watch(connection: Foreign, ...methods: string[]): Endings {
     hide(connection, ENDINGS, { transactions: 0, all: 0, wrappers: new WeakSet() });
   const endings = connection[ENDINGS];
   for (const method of methods) {
-    if (!isFunction(connection[method]) || endings.wrappers.has(connection[method])) continue;
-    const isOwn = Object.hasOwn(connection, method);
+    // Not read as a property: a proxy around the connection may give a new function each time.
+    const own = Object.getOwnPropertyDescriptor(connection, method)?.value;
+    if (!isFunction(connection[method]) || endings.wrappers.has(own)) continue;
     const isEnding = /^(commit|rollback)/.test(method);
     // A proxy, so that a spy keeps its properties.
-    const wrapper = new Proxy(connection[method], {
+    const wrapper = new Proxy(own ?? connection[method], {
       apply(original, self, args): unknown {
         const text = isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]);
         const match = typeof text === 'string' && ENDS.exec(text);
         if (match) endings.all++;
         if (match && !match[1]) endings.transactions++;
         // Looked up each time, since a tracer may wrap the prototype's later.
-        return Reflect.apply(isOwn ? original : Object.getPrototypeOf(connection)[method], self, args);
+        return Reflect.apply(own ?? Object.getPrototypeOf(connection)[method] ?? original, self, args);
       },
     });
     endings.wrappers.add(wrapper);

@@ -122,10 +122,12 @@ async function isOpenOnSqlite(tx: Transaction): Promise<boolean> {
   const db = await tx.driver?.();
   const told = isInTransaction(db);
   if (told !== undefined) return told;
-  // No SQL tells whether a transaction is open, but a second one is refused. The ORM would log that as an error.
-  const run = isFunction(db?.serialize) ? promisify(db.run).bind(db) : tx.run;
-  if (!(await unless(/within a transaction/, run('BEGIN')))) return true;
-  await run('COMMIT');
+  // No SQL tells whether a transaction is open, but a second one is refused.
+  const refusal = /within a transaction/;
+  // The sqlite3 driver runs these two with nothing in between, and no ORM logs their failure.
+  if (isFunction(db?.serialize)) return !(await unless(refusal, promisify(db.exec).call(db, 'BEGIN; COMMIT')));
+  if (!(await unless(refusal, tx.run('BEGIN')))) return true;
+  await tx.run('COMMIT');
   return false;
 }
 
