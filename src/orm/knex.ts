@@ -3,7 +3,7 @@ import { invalid, show } from '../errors.js';
 import { copiesOf } from './fill-ids.js';
 import { flavourOfKnex, isDefault, isKnex, placeOf, runnerOf, runOnSpare, sharedBy } from './internals/knex.js';
 import { type Binding, fillSlots, type IdSource, type KeySpec, slotsIn, specsByTable } from './keys.js';
-import { tablesFedBy } from './knex/search-path-store.js';
+import { tablesFedBy } from './knex/row-finder.js';
 import { insertRows, upsertRows, type Row as Values } from './knex/statements.js';
 import { guardSharedColumns } from './shared-columns.js';
 import { isSequence, TableReader } from './tables/reader.js';

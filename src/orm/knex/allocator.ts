@@ -11,6 +11,7 @@ import { resolveOptions, withOptions } from '../../stores/sql/driver.js';
 import { tableNamed } from '../../stores/sql/names.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { configOf, dialectOf } from '../internals/knex.js';
+import { RowFinder } from './row-finder.js';
 import { SearchPathStore } from './search-path-store.js';
 
 export type KnexAllocatorOptions = Omit<AllocatorOptions, 'url' | 'store' | 'token'>;
@@ -48,9 +49,10 @@ function storeOn(knex: Knex, options: StoreOptions, { onError, create }: KnexAll
     const message = `Knex does not read the schema ${show(currentSchema)} in its URL, but createAllocator() does, and would keep other counters. Give it to Knex as searchPath.`;
     warn(onError, message, '');
   }
-  return new SearchPathStore(knex, store as SqlStore, create !== false, (message, name) =>
+  const rows = new RowFinder(knex, store as SqlStore, create !== false, (message, name) =>
     warn(onError, message, name),
   );
+  return new SearchPathStore(store as SqlStore, rows);
 }
 
 function targetOf(knex: Knex): StoreTarget {

@@ -1,6 +1,4 @@
-import type { Knex } from 'knex';
-import { withoutPlaceholder } from '../../allocator/placeholders.js';
-import { hasCode, IdframeError, invalid, messageOf, show } from '../../errors.js';
+import { invalid } from '../../errors.js';
 import { greater } from '../../limits.js';
 import type {
   Attempt,
@@ -17,58 +15,26 @@ import type {
   SequenceDefinition,
   SequenceState,
 } from '../../stores/frame-store.js';
-import type { Select } from '../../stores/sql/dialect.js';
-import { sql } from '../../stores/sql/fragment.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
-import { searchPathOf, sharedBy } from '../internals/knex.js';
-import type { ColumnPlace } from '../tables/flavour.js';
-import { feedingRows, schemaForNewRow } from './find-rows.js';
-import { makeRowUnderLock } from './make-row.js';
-import { type Rows, reserveFromAll } from './reserve-from-all.js';
-import {
-  type CounterRow,
-  type Paths,
-  readLoginPath,
-  type Schema,
-  type Search,
-  searchFor,
-  wereWritten,
-} from './schemas.js';
+import { reserveFromAll } from './reserve-from-all.js';
+import type { RowFinder } from './row-finder.js';
 
-/** Enough for a process of version 0.1 to get from its look for a row to making one. */
-const OLD_PROCESS_MS = 250;
-
-/** The columns that `withIds` has bound to a sequence on this instance. */
-export function tablesFedBy(knex: Knex, name: string): Map<string, ColumnPlace> {
-  const all = sharedBy(knex, 'tables', () => new Map<string, Map<string, ColumnPlace>>());
-  if (!all.has(name)) all.set(name, new Map());
-  return all.get(name) as Map<string, ColumnPlace>;
-}
-
-/** PostgreSQL's counters for a Knex instance, each in the schema that `find-rows` names for it. */
+/** PostgreSQL's counters for a Knex instance, each in the schema that holds its row. */
 export class SearchPathStore implements FrameStore {
   readonly concurrency: number;
-  readonly #knex: Knex;
-  /** Each schema's store shares this one's connections. */
   readonly #first: SqlStore;
-  readonly #makesRows: boolean;
-  readonly #warn: (message: string, name: string) => void;
-  readonly #bySchema = new Map<string, SqlStore>();
-  readonly #byName = new Map<string, Rows>();
-  #paths: Promise<Paths> | undefined;
+  readonly #rows: RowFinder;
 
-  constructor(knex: Knex, first: SqlStore, makesRows: boolean, warn: (message: string, name: string) => void) {
-    this.#knex = knex;
+  constructor(first: SqlStore, rows: RowFinder) {
     this.#first = first;
-    this.#makesRows = makesRows;
-    this.#warn = warn;
+    this.#rows = rows;
     this.concurrency = first.concurrency;
   }
 
   reserve(name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
-    const known = this.#byName.get(name);
+    const known = this.#rows.known(name);
     if (known?.length === 1) return known[0].reserve(name, request, attempt);
-    return this.#rowsOf(name, attempt).then((rows) => reserveFromAll(rows, name, request, attempt));
+    return this.#rows.settle(name, attempt).then((rows) => reserveFromAll(rows, name, request, attempt));
   }
 
   /** A sequence whose row is not known yet, or that has several, is left to be asked for alone. */
@@ -77,7 +43,7 @@ export class SearchPathStore implements FrameStore {
     attempt: Attempt,
   ): Promise<BatchAnswer<Frame | 'missing'>[]> {
     const storeOf = ({ name }: Member<FrameRequest>): SqlStore | undefined =>
-      this.#byName.get(name)?.length === 1 ? this.#byName.get(name)?.[0] : undefined;
+      this.#rows.known(name)?.length === 1 ? this.#rows.known(name)?.[0] : undefined;
     const answers = new Map<string, BatchAnswer<Frame | 'missing'>>();
     const reserveIn = async (store: SqlStore | undefined): Promise<void> => {
       const group = members.filter((member) => storeOf(member) === store);
@@ -88,48 +54,24 @@ export class SearchPathStore implements FrameStore {
     return members.map(({ name }) => answers.get(name));
   }
 
-  async create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean> {
-    const known = this.#byName.get(name);
-    if (known) return known[0].create(name, definition, attempt);
-    const search = await this.#search(name, attempt);
-    if (await this.#adopt(name, search, attempt)) return false;
-    const { ofTable, usual } = search;
-    const schema = schemaForNewRow(search);
-    const store = this.#storeIn(schema);
-    if (schema === usual && !(await this.#listAsShared(name, search, attempt)))
-      return this.create(name, definition, attempt);
-    const isMade =
-      schema === ofTable && schema !== usual
-        ? await this.#makeUnlessChanged(store, name, definition, search, attempt)
-        : await store.create(name, definition, attempt);
-    if (isMade === undefined) return this.create(name, definition, attempt);
-    if (ofTable?.mayCreate && schema !== ofTable) {
-      // Version 0.1 takes no lock, and may be making its row beside the table just now.
-      const waitMs = BigInt(Math.floor(Math.min(OLD_PROCESS_MS, attempt.timeoutMs / 10)));
-      await this.#select(attempt)(sql`SELECT pg_sleep(${waitMs} / 1000.0)`);
-      await this.#rowsOf(name, attempt);
-    }
-    if (!this.#byName.has(name)) this.#byName.set(name, [store]);
-    return isMade;
+  create(name: string, definition: SequenceDefinition, attempt: Attempt): Promise<boolean> {
+    return this.#rows.create(name, definition, attempt);
   }
 
   async advance(name: string, to: bigint, attempt: Attempt): Promise<void> {
-    for (const store of await this.#rowsOf(name, attempt)) await store.advance(name, to, attempt);
+    for (const store of await this.#rows.settle(name, attempt)) await store.advance(name, to, attempt);
   }
 
   async read(name: string, attempt: Attempt): Promise<SequenceState | undefined> {
-    const [main, ...others] = this.#byName.get(name) ?? (await this.#lookUp(name, attempt));
+    const [main, ...others] = await this.#rows.lookUp(name, attempt);
     const state = await main.read(name, attempt);
     for (const other of others) if (state) state.next = greater(state.next, (await other.read(name, attempt))?.next);
     return state;
   }
 
   async list(page: Page, attempt: Attempt): Promise<SequenceState[]> {
-    const search = await this.#search('', attempt);
-    const onPath = [search.first, ...search.path].filter((schema) => schema?.mayDraw);
     const states = new Map<string, SequenceState>();
-    const known = [...this.#byName.values()].flat();
-    for (const store of new Set([...onPath.map((schema) => this.#storeIn(schema)), ...known])) {
+    for (const store of await this.#rows.allStores(attempt)) {
       for (const state of await store.list(page, attempt)) {
         if (state.next > (states.get(state.name)?.next ?? -1n)) states.set(state.name, state);
       }
@@ -169,142 +111,5 @@ export class SearchPathStore implements FrameStore {
 
   close(): Promise<void> {
     return this.#first.close();
-  }
-
-  #storeIn(schema: Schema | undefined): SqlStore {
-    if (schema === undefined) return this.#first;
-    const store = this.#bySchema.get(schema.name) ?? this.#first.sibling(schema.counters);
-    this.#bySchema.set(schema.name, store);
-    return store;
-  }
-
-  /** Changes nothing. With no row, the store that would make it, and that says so in the usual way. */
-  async #lookUp(name: string, attempt: Attempt): Promise<Rows> {
-    const search = await this.#search(name, attempt);
-    const found = await this.#feedingRows(search, attempt);
-    const schemas = found.length > 0 ? found.map(({ schema }) => schema) : [schemaForNewRow(search)];
-    return schemas.map((schema) => this.#storeIn(schema)) as Rows;
-  }
-
-  async #rowsOf(name: string, attempt: Attempt): Promise<Rows> {
-    const known = this.#byName.get(name);
-    if (known) return known;
-    const search = await this.#search(name, attempt);
-    return (await this.#adopt(name, search, attempt)) ?? [this.#storeIn(schemaForNewRow(search))];
-  }
-
-  /** Settles on the rows that feed the sequence's table, if there are any. */
-  async #adopt(name: string, search: Search, attempt: Attempt): Promise<Rows | undefined> {
-    const found = await this.#feedingRows(search, attempt);
-    const [main] = found;
-    if (!main) return undefined;
-    const rows = found.map(({ schema }) => this.#storeIn(schema)) as Rows;
-    if (main.schema === search.usual && main.schema !== search.ofTable && !search.isShared) {
-      // The row may have been made for another tenant's table, with no regard to this one's keys.
-      if (search.hasTenants && tablesFedBy(this.#knex, name).size > 0) {
-        const largest = await this.#largestKey(search, attempt, main).catch(() => undefined);
-        if (largest !== undefined && largest >= main.next) await rows[0].advance(name, largest + 1n, attempt);
-      }
-      if (!(await this.#listAsShared(name, search, attempt))) return this.#rowsOf(name, attempt);
-    }
-    this.#byName.set(name, rows);
-    const tables = found.map(({ schema }) => schema.counters).join(' and ');
-    if (rows.length > 1) {
-      this.#warn(
-        `Sequence ${show(name)} has rows in ${tables}. This allocator draws on all, but a program that uses one would repeat the other's IDs. Run "idframe doctor".`,
-        name,
-      );
-    } else if (search.first === search.usual && main.schema !== search.usual) {
-      this.#warn(
-        `Sequence ${show(name)} has its row in ${tables}, where only allocatorFromKnex() finds it. Give that as the option table to every program that draws on it.`,
-        name,
-      );
-    }
-    return rows;
-  }
-
-  /**
-   * Tells instances with a `searchPath` that the table is filled from the usual schema. False if the search is out of
-   * date. An account that can make no row beside the table has no need to.
-   */
-  async #listAsShared(name: string, search: Search, attempt: Attempt): Promise<boolean> {
-    const { ofTable, usual, isShared } = search;
-    if (isShared || ofTable === usual || !ofTable?.mayCreate) return true;
-    try {
-      return (
-        (await this.#makeUnlessChanged(this.#first.sibling(ofTable.shared), name, {}, search, attempt)) !== undefined
-      );
-    } catch (error) {
-      if ((error as IdframeError).retryable !== false || hasCode(error, 'CLOSED')) throw error;
-      const message = `This account may not list sequence ${show(name)} in ${ofTable.shared}, so a Knex instance with a searchPath could make a second row. Give ${usual?.counters} as the option table to every program that draws on it.`;
-      this.#warn(message, name);
-      return true;
-    }
-  }
-
-  /** Beside a table outside the usual schema, some instances would make the row, and others list it as shared. */
-  #makeUnlessChanged(
-    store: SqlStore,
-    name: string,
-    definition: SequenceDefinition,
-    before: Search,
-    attempt: Attempt,
-  ): Promise<boolean | undefined> {
-    return makeRowUnderLock(store, name, definition, attempt, async (select) => {
-      const now = await this.#search(name, attempt, select);
-      return now.isShared === before.isShared && now.ownRows.length === before.ownRows.length;
-    });
-  }
-
-  #select(attempt: Attempt): Select {
-    return (query) => this.#first.place.database.reading(attempt, (run) => run(query));
-  }
-
-  async #search(name: string, attempt: Attempt, select = this.#select(attempt)): Promise<Search> {
-    const bound = [...tablesFedBy(this.#knex, name).values()];
-    // A sequence that no plugin knows is often called like its table.
-    const places = bound.length > 0 ? bound : [{ table: name, column: 'id' }];
-    return searchFor(select, name, this.#first.place.table, places, await this.#readPaths(attempt));
-  }
-
-  #feedingRows(search: Search, attempt: Attempt): Promise<CounterRow[]> {
-    return feedingRows(search, {
-      largestKey: () => this.#largestKey(search, attempt),
-      mayStartAfresh: async () => this.#makesRows && !(await wereWritten(this.#select(attempt), search)),
-    });
-  }
-
-  async #largestKey({ columns }: Search, attempt: Attempt, row?: CounterRow): Promise<bigint | undefined> {
-    let largest = 0n;
-    try {
-      for (const { table, column } of columns) {
-        const measure = (range?: KeyRange): Promise<KeyColumn> => this.keyColumn(`${table}.${column}`, attempt, range);
-        const all = await measure(row?.max === undefined ? undefined : { first: 0n, last: row.max });
-        largest = greater(largest, (await withoutPlaceholder(all, row?.next, measure)).largest);
-      }
-    } catch (error) {
-      if ((error as IdframeError).retryable && !('isTruncated' in (error as object))) throw error;
-      return undefined;
-    }
-    return largest;
-  }
-
-  #readPaths(attempt: Attempt): Promise<Paths> {
-    const forget = (): void => {
-      this.#paths = undefined;
-    };
-    const read = async (): Promise<Paths> => [
-      // First, since the store names a wrong password or a server that is away better than Knex does.
-      await readLoginPath(this.#select(attempt)),
-      await searchPathOf(this.#knex).catch((cause: unknown) => {
-        throw new IdframeError('UNAVAILABLE', `Cannot read Knex's search path: ${messageOf(cause)}`, { cause });
-      }),
-    ];
-    if (!this.#paths) {
-      this.#paths = read();
-      this.#paths.catch(forget);
-      attempt.onAbandon(forget);
-    }
-    return this.#paths;
   }
 }
