@@ -39,7 +39,9 @@ const FORMS = {
     [`jdbc:mariadb:aurora://${AURORA}/shop?user=app&password=pw`, 'mysql', `${AURORA}:3306`, 'prefer'],
     [`mysql://app:pw@${RDS}/shop?ssl=Amazon+RDS`, 'mysql', `${RDS}:3306`, 'Amazon RDS'],
     [`mysql://app:pw@${RDS}/shop?sslcert=DIR/ca.pem&sslaccept=strict`, 'mysql', `${RDS}:3306`, 'verify-full with CA'],
-    [`Server=${RDS};Database=shop;Uid=app;Pwd=pw;`, 'mysql', `${RDS}:3306`, 'prefer'],
+    // RDS has both databases, and mssql is installed here.
+    [`Server=${RDS};Database=shop;Uid=app;Pwd=pw;`, 'mssql', RDS, 'verify-full'],
+    [`Server=${RDS};Port=3306;Database=shop;Uid=app;Pwd=pw;`, 'mysql', `${RDS}:3306`, 'prefer'],
     [`Server=${RDS},1433;Database=shop;Uid=app;Pwd=pw;`, 'mssql', `${RDS}:1433`, 'verify-full'],
     [`jdbc:oracle:thin:app/pw@//${RDS}:1521/shop`, 'oracle', `//${RDS}:1521/shop`, 'off'],
   ],
