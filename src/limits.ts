@@ -24,3 +24,14 @@ export function lesser(a: bigint, b: bigint | undefined): bigint {
 export function greater(a: bigint, b: bigint | undefined): bigint {
   return b !== undefined && b > a ? b : a;
 }
+
+/** What a counter has yet to issue. */
+export interface IdsLeft {
+  next: bigint;
+  max?: bigint | undefined;
+}
+
+/** Whether two counters can come to issue the same ID. */
+export function overlap(a: IdsLeft, b: IdsLeft): boolean {
+  return a.next <= (b.max ?? LAST_BIGINT_ID) && b.next <= (a.max ?? LAST_BIGINT_ID);
+}

@@ -1,6 +1,6 @@
 import { hasCode, messageOf, show } from '../errors.js';
 import type { Finding, FrameStore } from '../index.js';
-import { greater, LAST_BIGINT_ID } from '../limits.js';
+import { greater, type IdsLeft, overlap } from '../limits.js';
 import type { Attempt } from '../stores/frame-store.js';
 import { findColumn } from '../stores/sql/catalog.js';
 import type { Dialect, DialectName, QualifiedName, Select } from '../stores/sql/dialect.js';
@@ -26,10 +26,8 @@ interface Table {
   isVisible: boolean;
 }
 
-interface Counter {
+interface Counter extends IdsLeft {
   table: QualifiedName;
-  next: bigint;
-  last: bigint;
 }
 
 export interface SchemaReport {
@@ -44,7 +42,7 @@ function pushTo<T>(lists: Map<string, T[]>, key: string, item: T): void {
 
 /** Rows in ranges of their own, as regions have them, cannot meet. */
 function overlapping(counters: Counter[]): Counter[] {
-  return counters.filter((a) => counters.some((b) => a !== b && a.next <= b.last && b.next <= a.last));
+  return counters.filter((a) => counters.some((b) => a !== b && overlap(a, b)));
 }
 
 /**
@@ -130,7 +128,7 @@ export async function checkSchemas(
         pushTo(counters, name ?? '', {
           table: other,
           next: BigInt(next ?? 0),
-          last: max ? BigInt(max) : LAST_BIGINT_ID,
+          max: max ? BigInt(max) : undefined,
         });
       }
     } catch (error) {

@@ -6,6 +6,7 @@ import { type Binding, fillSlots, type IdSource, type KeySpec, slotsIn, specsByT
 import { tablesFedBy } from './knex/row-finder.js';
 import { insertRows, upsertRows, type Row as Values } from './knex/statements.js';
 import { guardSharedColumns } from './shared-columns.js';
+import { pathOf } from './tables/flavour.js';
 import { isSequence, TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -57,8 +58,7 @@ function bindTables(knex: Knex, specs: Map<string, KeySpec>): TableReader {
   guardSharedColumns(bound);
   for (const { source, place } of bound) {
     reader.bind(source, place);
-    if (isSequence(source))
-      tablesFedBy(knex, source.name).set([place.schema, place.table, place.column].join('\0'), place);
+    if (isSequence(source)) tablesFedBy(knex, source.name).set(pathOf(place).join('\0'), place);
   }
   return reader;
 }

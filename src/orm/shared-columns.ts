@@ -1,16 +1,14 @@
 import { ID_RANGE, type IdRange } from '../allocator/key-floor.js';
 import { hasCode, invalid, show } from '../errors.js';
-import { DEFAULT_MAX_FRAME_SIZE, lesser } from '../limits.js';
+import { DEFAULT_MAX_FRAME_SIZE, type IdsLeft, lesser, overlap } from '../limits.js';
 import type { KeySpec } from './keys.js';
-import type { ColumnPlace } from './tables/flavour.js';
+import { type ColumnPlace, pathOf } from './tables/flavour.js';
 import { isSequence } from './tables/reader.js';
 
 type Spec = KeySpec & { place: ColumnPlace };
 
-interface Position {
+interface Position extends IdsLeft {
   start: bigint;
-  next: bigint;
-  last: bigint;
   row: 'seen' | 'missing' | 'hidden';
 }
 
@@ -18,9 +16,9 @@ interface Position {
 async function positionOf({ start, last, read }: IdRange): Promise<Position> {
   try {
     const state = await read();
-    return { start, next: state?.next ?? start, last: lesser(last, state?.max), row: state ? 'seen' : 'missing' };
+    return { start, next: state?.next ?? start, max: lesser(last, state?.max), row: state ? 'seen' : 'missing' };
   } catch (error) {
-    if (hasCode(error, 'UNAUTHORIZED')) return { start, next: start, last, row: 'hidden' };
+    if (hasCode(error, 'UNAUTHORIZED')) return { start, next: start, max: last, row: 'hidden' };
     throw error;
   }
 }
@@ -34,7 +32,7 @@ function wouldStartAt(fresh: Position, other: Position): boolean {
 async function checkApart(column: string, one: IdRange, other: IdRange): Promise<void> {
   if (one.last < other.start || other.last < one.start) return;
   const [a, b] = await Promise.all([positionOf(one), positionOf(other)]);
-  if (a.last < b.next || b.last < a.next) return;
+  if (!overlap(a, b)) return;
   const given = `${show(column)} is given two sequences, ${show(one.name)} and ${show(other.name)}`;
   const cure = 'Give all models of one table the same sequence, or give each sequence a start and a max of its own.';
   const runTogether = a.start === b.start && Math.abs(Number(a.next - b.next)) < DEFAULT_MAX_FRAME_SIZE;
@@ -65,7 +63,7 @@ export function guardSharedColumns(specs: Iterable<Spec>): void {
     const { source, place } = spec;
     const range = isSequence(source) && source[ID_RANGE];
     if (!range) continue;
-    const column = [place.schema ?? [], place.table, place.column].flat().join('.');
+    const column = pathOf(place).join('.');
     const shared = columns.get(column) ?? { specs: [] as Spec[], ranges: new Map<string, IdRange>() };
     columns.set(column, shared);
     shared.specs.push(spec);

@@ -16,6 +16,13 @@ const userOf = ({ url }) => new URL(url).username;
 const runNamed = (db, _, message) => db.sql(/Run (ALTER TABLE .*?)\. /.exec(message)[1]);
 const grantAll = (db, options) => db.sql(`GRANT ALL ON ${db.table} TO ${userOf(options)}`);
 
+async function workingAccount(db) {
+  await db.open().create('s');
+  const options = await account(db);
+  await grantAll(db, options);
+  return options;
+}
+
 /** `fault` sets a database up and gives the allocator's options. `cure` does what the message `says`. */
 const CASES = {
   'a table with no key': {
@@ -84,11 +91,7 @@ const CASES = {
   'an account that may not connect': {
     on: ['postgres'],
     async fault(db) {
-      const options = await db
-        .open()
-        .create('s')
-        .then(() => account(db));
-      await grantAll(db, options);
+      const options = await workingAccount(db);
       await db.sql(`REVOKE CONNECT ON DATABASE ${db.name} FROM PUBLIC`);
       return options;
     },
@@ -98,11 +101,7 @@ const CASES = {
   'an expired password': {
     on: ['mysql'],
     async fault(db) {
-      const options = await db
-        .open()
-        .create('s')
-        .then(() => account(db));
-      await grantAll(db, options);
+      const options = await workingAccount(db);
       await db.sql(`ALTER USER ${userOf(options)} PASSWORD EXPIRE`);
       return options;
     },

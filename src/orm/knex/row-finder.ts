@@ -49,8 +49,10 @@ export class RowFinder {
     this.#warn = warn;
   }
 
-  known(name: string): Rows | undefined {
-    return this.#byName.get(name);
+  /** The store of a sequence that is known to have just one row. */
+  soleStore(name: string): SqlStore | undefined {
+    const rows = this.#byName.get(name);
+    return rows?.length === 1 ? rows[0] : undefined;
   }
 
   /** The tables of counters on the search path, and any other that is in use. */

@@ -1,4 +1,4 @@
-import { LAST_BIGINT_ID } from '../../limits.js';
+import { overlap } from '../../limits.js';
 import type { CounterRow, Schema, Search } from './schemas.js';
 
 /** A new row goes where `createAllocator` would put it, unless `searchPath` leads elsewhere: then it goes beside its table. */
@@ -6,10 +6,6 @@ export function schemaForNewRow({ first, usual, ofTable, path, isShared }: Searc
   if (isShared) return usual;
   const choices = first === usual ? [first, ofTable, path[0]] : [ofTable, first];
   return choices.find((schema) => schema?.mayCreate) ?? first;
-}
-
-function overlap(a: CounterRow, b: CounterRow): boolean {
-  return a.next <= (b.max ?? LAST_BIGINT_ID) && b.next <= (a.max ?? LAST_BIGINT_ID);
 }
 
 /** What is asked of a sequence's tables only where another schema has a row. */

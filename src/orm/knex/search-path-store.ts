@@ -32,8 +32,8 @@ export class SearchPathStore implements FrameStore {
   }
 
   reserve(name: string, request: FrameRequest, attempt: Attempt): Promise<Frame> {
-    const known = this.#rows.known(name);
-    if (known?.length === 1) return known[0].reserve(name, request, attempt);
+    const store = this.#rows.soleStore(name);
+    if (store) return store.reserve(name, request, attempt);
     return this.#rows.settle(name, attempt).then((rows) => reserveFromAll(rows, name, request, attempt));
   }
 
@@ -42,8 +42,7 @@ export class SearchPathStore implements FrameStore {
     members: readonly Member<FrameRequest>[],
     attempt: Attempt,
   ): Promise<BatchAnswer<Frame | 'missing'>[]> {
-    const storeOf = ({ name }: Member<FrameRequest>): SqlStore | undefined =>
-      this.#rows.known(name)?.length === 1 ? this.#rows.known(name)?.[0] : undefined;
+    const storeOf = ({ name }: Member<FrameRequest>): SqlStore | undefined => this.#rows.soleStore(name);
     const answers = new Map<string, BatchAnswer<Frame | 'missing'>>();
     const reserveIn = async (store: SqlStore | undefined): Promise<void> => {
       const group = members.filter((member) => storeOf(member) === store);

@@ -13,6 +13,10 @@ export interface ColumnPlace {
   lastKey?: bigint | undefined;
 }
 
+export function pathOf({ schema, table, column }: ColumnPlace): string[] {
+  return [schema ?? [], table, column].flat();
+}
+
 const NAMES: [Flavour, RegExp][] = [
   ['postgres', /postgre|cockroach|^pg/i],
   ['mysql', /mysql|maria/i],

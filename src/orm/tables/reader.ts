@@ -10,7 +10,7 @@ import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
 import { RELOAD_IDLE_SECONDS, truncated, truncationQuery } from '../../stores/postgres/truncation.js';
 import { fillSlots, type IdSource, type Slot } from '../keys.js';
-import { type ColumnPlace, cellsOf, type Flavour, literal, quoteTable, type RunSql } from './flavour.js';
+import { type ColumnPlace, cellsOf, type Flavour, literal, pathOf, quoteTable, type RunSql } from './flavour.js';
 import { largestKey } from './largest-key.js';
 
 /** How long a pool may take before it counts as full of callers that draw IDs past the plugin. */
@@ -117,9 +117,8 @@ export class TableReader {
   }
 
   #columnAt(place: ColumnPlace): BoundColumn {
-    const path = [place.schema ?? [], place.table, place.column].flat();
     return {
-      path,
+      path: pathOf(place),
       lastKey: () => place.lastKey,
       largest: (range, throughStore) => this.#largest(place, range, throughStore),
     };

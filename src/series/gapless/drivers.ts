@@ -28,7 +28,7 @@ const mysql2: Kind = {
   },
 };
 
-const sqlite: Kind = {
+export const sqlite: Kind = {
   is: (tx) => isFunction(tx.prepare) && isFunction(tx.exec),
   database: () => 'sqlite',
   open: (db) => ({ ...synchronous(db), hasEnded: hasEndedSince(watch(db, 'exec', 'prepare', 'run')) }),

@@ -1,15 +1,7 @@
 import type { Row } from '../../stores/sql/dialect.js';
+import { sqlite } from './drivers.js';
 import { hasEnded, hasEndedSince, watch, watchTransactions } from './endings.js';
-import {
-  cells,
-  type Foreign,
-  isFunction,
-  type Kind,
-  NOT_OPEN,
-  noTransaction,
-  passing,
-  synchronous,
-} from './transaction.js';
+import { cells, type Foreign, isFunction, type Kind, NOT_OPEN, noTransaction, passing } from './transaction.js';
 
 const prisma: Kind = {
   is: (tx) => isFunction(tx.$queryRawUnsafe),
@@ -118,8 +110,7 @@ const drizzle: Kind = {
   open(tx, dialect) {
     const { session } = tx;
     const { client } = session;
-    if (tx.resultKind === 'sync' && isFunction(client?.prepare))
-      return { ...synchronous(client), hasEnded: hasEndedSince(watch(client, 'exec', 'prepare', 'run')) };
+    if (tx.resultKind === 'sync' && isFunction(client?.prepare)) return sqlite.open(client, dialect);
     if (!isFunction(tx.rollback)) return undefined;
     // A session begins a transaction, and a transaction a savepoint.
     if (tx.resultKind !== 'sync')
