@@ -1,4 +1,3 @@
-export type { Allocator, ListOptions } from './allocator/allocator.js';
 export type { CreateOptions, IdType, SequenceOptions } from './allocator/options.js';
 export type { CallOptions, Sequence, SequenceStats } from './allocator/sequence.js';
 export type { SyncOptions, SyncResult } from './allocator/sync.js';
@@ -7,6 +6,8 @@ export { type AllocatorOptions, createAllocator } from './create-allocator.js';
 export { type ErrorCode, IdframeError } from './errors.js';
 export type { CustomLayoutOptions, HibernateLayoutOptions, LayoutOptions } from './layouts/options.js';
 export { type Filled, type FillOptions, fillIds, type IdSource } from './orm/fill-ids.js';
+export type { Allocator, ListOptions } from './public-allocator.js';
+export type { QueueStats } from './scheduling/dispatcher.js';
 export type {
   AuditOptions,
   AuditReport,

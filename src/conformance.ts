@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { Attempts } from './allocator/attempts.js';
 import { LAST_BIGINT_ID } from './limits.js';
+import { Clock } from './scheduling/clock.js';
+import { Dispatcher } from './scheduling/dispatcher.js';
 import type {
   Attempt,
   Frame,
@@ -23,14 +24,14 @@ export interface ConformanceCase {
 /** A store as the allocator calls it: with a time limit, and tried again after a passing failure. */
 class Client {
   readonly #store: FrameStore;
-  readonly #attempts = new Attempts(20_000);
+  readonly #dispatcher = new Dispatcher(new Clock(20_000));
 
   constructor(store: FrameStore) {
     this.#store = store;
   }
 
   reserve(name: string, size: number, rest: Partial<FrameRequest> = {}): Promise<Frame> {
-    return this.#attempts.run('reserve', (attempt) =>
+    return this.#dispatcher.call('reserve', (attempt) =>
       this.#store.reserve(name, { size, max: LAST_BIGINT_ID, ...rest }, attempt),
     );
   }
@@ -41,24 +42,24 @@ class Client {
   }
 
   create(name: string, definition: SequenceDefinition = {}): Promise<boolean> {
-    return this.#attempts.run('create', (attempt) => this.#store.create(name, definition, attempt));
+    return this.#dispatcher.call('create', (attempt) => this.#store.create(name, definition, attempt));
   }
 
   advance(name: string, to: bigint): Promise<void> {
-    return this.#attempts.run('advance', (attempt) => this.#store.advance(name, to, attempt));
+    return this.#dispatcher.call('advance', (attempt) => this.#store.advance(name, to, attempt));
   }
 
   read(name: string): Promise<SequenceState | undefined> {
-    return this.#attempts.run('read', (attempt) => this.#store.read(name, attempt));
+    return this.#dispatcher.call('read', (attempt) => this.#store.read(name, attempt));
   }
 
   /** For the methods that a store may lack. */
   optional<T>(operation: (store: FrameStore, attempt: Attempt) => Promise<T> | undefined): Promise<T | undefined> {
-    return this.#attempts.run('use an optional method', async (attempt) => operation(this.#store, attempt));
+    return this.#dispatcher.call('use an optional method', async (attempt) => operation(this.#store, attempt));
   }
 
   list(after: string | undefined, limit: number): Promise<SequenceState[]> {
-    return this.#attempts.run('list', (attempt) => this.#store.list({ after, limit }, attempt));
+    return this.#dispatcher.call('list', (attempt) => this.#store.list({ after, limit }, attempt));
   }
 }
 
@@ -246,5 +247,29 @@ export const conformanceCases: readonly ConformanceCase[] = [
     const before = (await store.read(old))?.next;
     const marks = await store.optional((it, attempt) => it.claimMany?.(claims, attempt));
     if (marks?.[0] !== undefined) assert.deepEqual([...marks, (await store.read(old))?.next], [before, 'new', 100n]);
+  }),
+
+  check('advances each member of a batch, if it can, and lowers none', async (store, stem) => {
+    const members = ['low', 'high', 'missing'].map((ending) => ({ name: stem + ending, request: 500n }));
+    await store.create(`${stem}low`);
+    await store.create(`${stem}high`, { start: 900n });
+    const answers = (await store.optional((it, attempt) => it.advanceMany?.(members, attempt))) ?? [];
+    for (const [index, next] of [500n, 900n, undefined].entries()) {
+      if (answers[index] === undefined || answers[index] === 'locked') continue;
+      const state = await store.read(members[index]?.name ?? '');
+      assert.deepEqual([answers[index], state?.next], [next ? true : 'missing', next]);
+    }
+  }),
+
+  check('makes a row from ifMissing, or leaves it missing', async (store, stem) => {
+    const [old, missing] = [`${stem}old`, `${stem}missing`];
+    const request = { size: 5, max: LAST_BIGINT_ID, ifMissing: { start: 700n, max: 702n } };
+    await store.optional((it, attempt) => it.createMany?.([{ name: old, request: {} }], attempt));
+    await store.create(old);
+    const members = [old, missing].map((name) => ({ name, request }));
+    const [kept, made] = (await store.optional((it, attempt) => it.reserveMany?.(members, attempt))) ?? [];
+    if (typeof kept === 'object') assert.deepEqual([kept.first, kept.last], [1n, 5n]);
+    if (typeof made === 'object')
+      assert.deepEqual([made.first, made.last, (await store.read(missing))?.next], [700n, 702n, 703n]);
   }),
 ];

@@ -1,13 +1,12 @@
-import { Allocator } from './allocator/allocator.js';
-import { Attempts } from './allocator/attempts.js';
-import { over } from './allocator/context.js';
+import { OpenSequences } from './allocator/open-sequences.js';
 import { type IdframeError, invalid } from './errors.js';
 import { DEFAULT_MAX_WAITERS, DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS } from './limits.js';
 import { openWitness, type WitnessOptions } from './open-witness.js';
+import { Allocator } from './public-allocator.js';
 import { WORK_ENDS_WITH_REQUEST } from './runtime.js';
 import { Clock } from './scheduling/clock.js';
-import { findHome } from './series/find-home.js';
-import { Registry } from './series/registry.js';
+import { Counters } from './scheduling/counters.js';
+import { Dispatcher } from './scheduling/dispatcher.js';
 import { createStore, STORE_KEYS, type StoreOptions } from './stores/create-store.js';
 import { checkStoreMethods, concurrencyOf, type FrameStore } from './stores/frame-store.js';
 import { checkBoolean, checkInteger, checkKeys } from './validate.js';
@@ -66,22 +65,20 @@ export function createAllocator(options: AllocatorOptions): Allocator {
   if (onError !== undefined && typeof onError !== 'function') throw invalid('onError must be a function.');
   const store = url === undefined ? checkStore(given, options) : createStore(url, storeOptions);
   const prefetches = checkBoolean('prefetch', prefetch ?? !WORK_ENDS_WITH_REQUEST);
-  const attempts = new Attempts(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS), {
-    clock: new Clock(prefetches),
-    concurrency: concurrencyOf(store),
-  });
-  const marks = openWitness({ witness, witnessTable }, { ...storeOptions, store, url });
-  const shared = {
-    attempts,
-    witness: marks && new Witness(marks, { store, attempts }),
+  const clock = new Clock(checkInteger('timeoutMs', timeoutMs ?? DEFAULT_TIMEOUT_MS, 1, MAX_TIMEOUT_MS), prefetches);
+  const counters = new Counters(store, new Dispatcher(clock, concurrencyOf(store)));
+  const witnessStore = openWitness({ witness, witnessTable }, { ...storeOptions, store, url });
+  const second = witnessStore && new Witness(witnessStore, counters);
+  const sequences = new OpenSequences({
+    clock,
+    counters,
+    marks: second?.marksFor(),
     create: checkBoolean('create', create ?? !store.isForeign),
     prefetch: prefetches,
     maxWaiters: checkInteger('maxWaiters', maxWaiters ?? DEFAULT_MAX_WAITERS, 1, 10_000_000),
     onError,
-    openStore: createStore,
-  };
-  const context = over(store, shared);
-  return new Allocator(context, new Registry(() => findHome(context)));
+  });
+  return new Allocator(sequences, second);
 }
 
 function checkStore(store: FrameStore | undefined, options: AllocatorOptions): FrameStore {

@@ -31,6 +31,8 @@ export class IdframeError extends Error {
   declare readonly repaired?: true;
   /** Set on what only `onError` hears of, because nothing has failed yet. */
   declare readonly warning?: true;
+  /** @internal A store's refusal to wait longer for a lock. */
+  declare readonly isLocked?: boolean;
 
   constructor(code: ErrorCode, message: string, options: IdframeErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
@@ -48,6 +50,11 @@ export class IdframeError extends Error {
       },
     });
   }
+}
+
+export function asIdframeError(error: unknown): IdframeError {
+  if (error instanceof IdframeError) return error;
+  return new IdframeError('UNAVAILABLE', `The store failed: ${messageOf(error)}`, { cause: error });
 }
 
 export function invalid(message: string): IdframeError {

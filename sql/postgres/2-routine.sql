@@ -35,6 +35,8 @@ CREATE OR REPLACE PROCEDURE "idframe_reserve"(
   INOUT first_id bigint DEFAULT NULL, INOUT last_id bigint DEFAULT NULL,
   INOUT row_frame_size integer DEFAULT NULL, INOUT row_max_value bigint DEFAULT NULL)
 LANGUAGE plpgsql AS $body$
+DECLARE
+  lock_wait text := COALESCE(NULLIF(current_setting('idframe.lock_timeout', true), ''), '2s');
 BEGIN
   -- From a DO block or another procedure the COMMIT below would succeed, and take the caller's writes with it.
   IF txid_current_if_assigned() IS NOT NULL THEN
@@ -43,7 +45,7 @@ BEGIN
   -- Commits nothing. Inside BEGIN ... COMMIT it fails with "invalid transaction termination".
   COMMIT;
   SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
-  PERFORM set_config('lock_timeout', '2s', true);
+  PERFORM set_config('lock_timeout', lock_wait, true);
   PERFORM set_config('synchronous_commit', CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, true);
   SELECT * INTO first_id, last_id, row_frame_size, row_max_value FROM "idframe_reserve_step"(sequence_name, size);
   COMMIT;

@@ -1,22 +1,24 @@
-import { invalid, show } from '../errors.js';
+import { invalid, show, warn } from '../errors.js';
 import { MAX_FRAME_SIZE, MAX_TAKE } from '../limits.js';
+import { Deadline } from '../scheduling/deadline.js';
+import { checkSignal } from '../scheduling/signals.js';
 import { checkId, checkInteger, type IdInput, optional } from '../validate.js';
 import type { FrameBuffer } from './frame-buffer.js';
 import { BIND_COLUMN, type BoundColumn, CLEAR_COLUMN, ID_RANGE, type IdRange, SINCE_RESET } from './key-floor.js';
 import { lastIdOf } from './options.js';
+import type { RefillLoop } from './refill-loop.js';
 import type { CallOptions, Sequence, SequenceStats } from './sequence.js';
-import type { Supply } from './supply.js';
 
-/** What both ID types share. Each has a hot path of its own, so that neither slows the other. */
+/** A sequence's handle: what both ID types share. Each has a hot path of its own, so that neither slows the other. */
 abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
-  readonly #supply: Supply;
+  readonly #loop: RefillLoop;
 
-  constructor(supply: Supply) {
-    this.#supply = supply;
+  constructor(loop: RefillLoop) {
+    this.#loop = loop;
   }
 
   get name(): string {
-    return this.#supply.row.name;
+    return this.#loop.row.name;
   }
 
   abstract next(options?: CallOptions): Promise<Id>;
@@ -26,51 +28,63 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
 
   async take(count: number, options?: CallOptions): Promise<Id[]> {
     checkInteger('The count for take()', count, 0, MAX_TAKE);
-    return this.#whenBuffered(count, () => this.#takeMany(count), options);
+    return this.#whenBuffered(count, () => this.#loop.buffer.takeMany(count, (offset) => this.idAt(offset)), options);
   }
 
-  async lease(size?: number): Promise<{ first: Id; last: Id }> {
+  async lease(size?: number, options?: CallOptions): Promise<{ first: Id; last: Id }> {
     const checked = optional(size, (value) => checkInteger('The size for lease()', value, 1, MAX_FRAME_SIZE));
-    const { first, last } = await this.#supply.lease(checked);
+    const { first, last } = await this.#call('reserve a frame of', options?.signal, (deadline) =>
+      this.#loop.direct(deadline, { kind: 'lease', size: checked }),
+    );
     return { first: this.convert(first), last: this.convert(last) };
   }
 
   async advanceTo(id: IdInput): Promise<void> {
-    const target = checkId('The target for advanceTo()', id);
-    const last = lastIdOf(this.#supply.row.settings);
-    if (target > last) {
-      throw invalid(`${target} is above the last ID of sequence ${show(this.name)}, ${last}. Check its max and type.`);
+    const to = checkId('The target for advanceTo()', id);
+    const last = lastIdOf(this.#loop.row.settings);
+    if (to > last) {
+      throw invalid(`${to} is above the last ID of sequence ${show(this.name)}, ${last}. Check its max and type.`);
     }
-    await this.#supply.advanceTo(target);
+    await this.#call('advance', undefined, (deadline) => this.#loop.direct(deadline, { kind: 'advance', to }));
   }
 
   reset(): void {
-    this.#supply.reset();
+    this.#loop.reset();
   }
 
   stats(): SequenceStats {
-    return this.#supply.stats();
+    return this.#loop.stats();
   }
 
   [BIND_COLUMN](column: BoundColumn): void {
-    this.#supply.row.bind(column);
+    this.#loop.row.bind(column);
   }
 
   [CLEAR_COLUMN](column: BoundColumn): Promise<void> {
-    return this.#supply.clear(column);
+    return this.#call('read the keys for', undefined, (deadline) =>
+      this.#loop.direct(deadline, { kind: 'raise above', column }),
+    );
   }
 
   get [ID_RANGE](): IdRange {
-    return this.#supply.range;
+    const { name, settings, context } = this.#loop.row;
+    return {
+      name,
+      start: settings.start ?? 1n,
+      last: lastIdOf(settings),
+      read: () =>
+        this.#call('read', undefined, (deadline) => deadline.retry(() => context.counters.read(deadline, name))),
+      warn: (message) => warn(context.onError, message, name),
+    };
   }
 
   get [SINCE_RESET](): object {
-    return this.#supply.row.memory;
+    return this.#loop.row.memory;
   }
 
   protected tryNextSlowly(): Id | undefined {
-    const id = this.#supply.has(1) ? this.#takeOne() : undefined;
-    this.#supply.plan();
+    const id = this.#loop.has(1) ? this.#takeOne() : undefined;
+    this.#loop.plan();
     return id;
   }
 
@@ -79,41 +93,44 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
   }
 
   #whenBuffered<T>(count: number, take: () => T, options: CallOptions | undefined): Promise<T> {
+    const loop = this.#loop;
     const signal = options?.signal;
-    if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
-      return Promise.reject(invalid(`signal must be an AbortSignal, not ${show(signal)}.`));
+    if (count > 0 && !loop.has(count)) {
+      const describe = (): string => `Sequence ${show(this.name)} got no IDs`;
+      return Deadline.call(loop.row.context.clock, describe, signal, (deadline) => loop.take(deadline, count, take));
     }
-    if (signal?.aborted) return Promise.reject(signal.reason);
-    if (count === 0) return Promise.resolve(take());
-    if (!this.#supply.has(count)) return this.#supply.wait(count, take, signal);
+    try {
+      checkSignal(signal);
+    } catch (error) {
+      return Promise.reject(error);
+    }
     const taken = take();
-    this.#supply.plan();
+    if (count > 0) loop.plan();
     return Promise.resolve(taken);
   }
 
-  #takeOne(): Id {
-    const { buffer } = this.#supply;
-    buffer.step(1);
-    return this.idAt(buffer.position - 1);
+  #call<T>(verb: string, signal: AbortSignal | undefined, work: (deadline: Deadline) => Promise<T>): Promise<T> {
+    return Deadline.call(
+      this.#loop.row.context.clock,
+      () => `Could not ${verb} sequence ${show(this.name)}`,
+      signal,
+      work,
+    );
   }
 
-  #takeMany(count: number): Id[] {
-    const { buffer } = this.#supply;
-    const ids = new Array<Id>(count);
-    for (let filled = 0; filled < count; ) {
-      const run = buffer.step(count - filled);
-      for (let end = buffer.position, offset = end - run; offset < end; offset++) ids[filled++] = this.idAt(offset);
-    }
-    return ids;
+  #takeOne(): Id {
+    const { buffer } = this.#loop;
+    buffer.step(1);
+    return this.idAt(buffer.position - 1);
   }
 }
 
 export class NumberCounter extends Counter<number> {
   readonly #buffer: FrameBuffer;
 
-  constructor(supply: Supply) {
-    super(supply);
-    this.#buffer = supply.buffer;
+  constructor(loop: RefillLoop) {
+    super(loop);
+    this.#buffer = loop.buffer;
   }
 
   tryNext(): number | undefined {
@@ -131,8 +148,7 @@ export class NumberCounter extends Counter<number> {
   }
 
   protected idAt(offset: number): number {
-    const buffer = this.#buffer;
-    return buffer.stopId + (offset - buffer.position + buffer.cursor);
+    return this.#buffer.numberAt(offset);
   }
 
   protected convert(id: bigint): number {
@@ -143,9 +159,9 @@ export class NumberCounter extends Counter<number> {
 export class BigintCounter extends Counter<bigint> {
   readonly #buffer: FrameBuffer;
 
-  constructor(supply: Supply) {
-    super(supply);
-    this.#buffer = supply.buffer;
+  constructor(loop: RefillLoop) {
+    super(loop);
+    this.#buffer = loop.buffer;
   }
 
   tryNext(): bigint | undefined {

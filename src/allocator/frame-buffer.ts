@@ -49,6 +49,20 @@ export class FrameBuffer {
     return run;
   }
 
+  /** `idAt` turns an offset in the frame in use into its ID. */
+  takeMany<Id>(count: number, idAt: (offset: number) => Id): Id[] {
+    const ids = new Array<Id>(count);
+    for (let filled = 0; filled < count; ) {
+      const run = this.step(count - filled);
+      for (let end = this.position, offset = end - run; offset < end; offset++) ids[filled++] = idAt(offset);
+    }
+    return ids;
+  }
+
+  numberAt(offset: number): number {
+    return this.stopId + (offset - this.#stop);
+  }
+
   dropBelow(id: bigint): void {
     const rest = { first: this.first + BigInt(this.position), last: this.first + BigInt(this.#length - 1) };
     const frames = [rest, ...(this.#later ?? [])];

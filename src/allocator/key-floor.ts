@@ -1,9 +1,10 @@
 import { exhausted, hasCode, IdframeError, invalid, messageOf, show, tell, warn } from '../errors.js';
 import { greater, lesser } from '../limits.js';
-import type { Attempt, KeyColumn, KeyRange, SequenceState } from '../stores/frame-store.js';
+import type { Deadline } from '../scheduling/deadline.js';
+import type { Attempt, FrameStore, KeyColumn, KeyRange, SequenceState } from '../stores/frame-store.js';
 import type { Context } from './context.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
-import { largestRealKey } from './placeholders.js';
+import { withoutPlaceholder } from './placeholders.js';
 
 /** A sequence's method for plugins. A registered symbol, since the plugin may come from another copy of the library. */
 export const BIND_COLUMN: unique symbol = Symbol.for('idframe.bindColumn');
@@ -43,108 +44,124 @@ export interface BoundColumn {
 export interface KeyedRow {
   readonly name: string;
   readonly settings: SequenceSettings;
+  readonly context: Context;
   readonly columns: readonly BoundColumn[] | undefined;
   readonly memory: { unread?: Set<BoundColumn> };
 }
 
+/** The key floor: the first ID above the keys of all these columns. Undefined if they hold none. */
+export async function firstIdAbove<Column>(
+  columns: readonly Column[],
+  largestIn: (column: Column, index: number) => Promise<bigint | undefined>,
+): Promise<bigint | undefined> {
+  let floor: bigint | undefined;
+  for (const [index, column] of columns.entries()) {
+    const largest = await largestIn(column, index);
+    if (largest !== undefined) floor = greater(largest + 1n, floor);
+  }
+  return floor;
+}
+
+/** Measures an application's column, named as `TABLE.COLUMN`. */
+export function keyColumnOf(
+  store: FrameStore,
+  source: string,
+): (attempt: Attempt, range?: KeyRange) => Promise<KeyColumn> {
+  const keyColumn = store.keyColumn?.bind(store);
+  if (keyColumn) return (attempt, range) => keyColumn(source, attempt, range);
+  throw invalid(
+    'This store cannot read tables. Give the URL of the database itself; sync takes it as fromUrl (--from-url).',
+  );
+}
+
 async function readThroughStore(
-  { store }: Context,
+  { context }: KeyedRow,
   source: string,
   range: KeyRange,
   attempt: Attempt,
 ): Promise<bigint | undefined> {
-  if (store.keyColumn) {
-    let measured: KeyColumn | undefined;
-    const largest = async (within: KeyRange): Promise<bigint | undefined> => {
-      measured = await store.keyColumn?.(source, attempt, within);
-      return measured?.largest;
-    };
-    return largestRealKey({ largest, capacity: async () => measured?.capacity }, range);
+  const { store } = context.counters;
+  if (!store.keyColumn) {
+    throw new IdframeError(
+      'NOT_FOUND',
+      `The store of the counters cannot read ${show(source)}. Give the sequence to an ORM plugin, or leave out syncFrom and run "idframe sync" with --from-url.`,
+    );
   }
-  throw new IdframeError(
-    'NOT_FOUND',
-    `The store of the counters cannot read ${show(source)}. Give the sequence to an ORM plugin, or leave out syncFrom and run "idframe sync" with --from-url.`,
-  );
+  const measure = (within: KeyRange): Promise<KeyColumn> => keyColumnOf(store, source)(attempt, within);
+  return (await withoutPlaceholder(await measure(range), undefined, measure, range)).largest;
 }
 
 function readBound(
-  context: Context,
+  deadline: Deadline,
+  row: KeyedRow,
   column: BoundColumn,
   range: KeyRange,
-  attempt: Attempt,
 ): Promise<bigint | undefined> {
   const source = column.path.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
   const own = { ...range, last: lesser(range.last, column.lastKey?.()) };
-  return column.largest(own, () => readThroughStore(context, source, own, attempt));
+  return row.context.counters.dispatcher.run(deadline, (attempt) =>
+    column.largest(own, () => readThroughStore(row, source, own, attempt)),
+  );
 }
 
-/** The largest key that these columns hold within the row's range. One that cannot be read is passed over, and reported. */
-export async function largestKeyIn(
-  context: Context,
+/** For plugins' columns, within the row's range. One that cannot be read is passed over, and reported. */
+export async function floorOfBoundColumns(
+  deadline: Deadline,
   row: KeyedRow,
   columns: readonly BoundColumn[],
-  attempt: Attempt,
 ): Promise<bigint | undefined> {
   const range = { first: row.settings.start ?? 1n, last: lastIdOf(row.settings) };
-  let largest: bigint | undefined;
-  for (const column of columns) {
+  const floor = await firstIdAbove(columns, async (column) => {
     try {
-      const found = await readBound(context, column, range, attempt);
-      if (found !== undefined && found <= range.last) largest = greater(found, largest);
+      const largest = await readBound(deadline, row, column, range);
       row.memory.unread?.delete(column);
+      return largest !== undefined && largest <= range.last ? largest : undefined;
     } catch (error) {
+      if (deadline.isEnded) throw error;
       const { retryable, isTruncated } = error as IdframeError & { isTruncated?: true };
-      if (context.attempts.closed || (retryable !== false && !isTruncated)) throw error;
-      if (!isTruncated) tellUnread(context, row.name, column, error as IdframeError);
-      else if (!row.memory.unread?.has(column)) {
-        // The transaction is most likely our caller's, and would wait for us. It may yet roll back.
-        row.memory.unread = (row.memory.unread ?? new Set()).add(column);
-        const message = `Sequence ${show(row.name)} starts without regard to the keys in ${show(column.path.join('.'))}, which an open transaction has truncated. If that rolls back, run "idframe sync".`;
-        warn(context.onError, message, row.name);
-      }
+      if (isTruncated) noteTruncated(row, column);
+      else if (retryable === false) tellUnread(row, column, error as IdframeError);
+      else throw error;
+      return undefined;
     }
-  }
-  if (largest === range.last) throw exhausted(row.name, range.last);
-  return largest;
+  });
+  if (floor === range.last + 1n) throw exhausted(row.name, range.last);
+  return floor;
 }
 
-export function tellUnread(context: Context, name: string, column: BoundColumn, cause: IdframeError): void {
+/** The transaction is most likely our caller's, and would wait for us. It may yet roll back. */
+function noteTruncated({ name, context, memory }: KeyedRow, column: BoundColumn): void {
+  if (memory.unread?.has(column)) return;
+  memory.unread = (memory.unread ?? new Set()).add(column);
+  const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}, which an open transaction has truncated. If that rolls back, run "idframe sync".`;
+  warn(context.onError, message, name);
+}
+
+export function tellUnread({ name, context }: KeyedRow, column: BoundColumn, cause: IdframeError): void {
   const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}. ${messageOf(cause)} If that table has rows, run "idframe sync".`;
   tell(context.onError, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
 }
 
-/** For `syncFrom`: the ID that the counter must be raised to, or undefined if it is there already. */
-export async function syncTarget(
-  context: Context,
+/** For `syncFrom`. Where the counters live apart from a table, a plugin that fills the same column can still reach it. */
+export async function floorOfSyncFrom(
+  deadline: Deadline,
   row: KeyedRow,
   state: SequenceState | undefined,
-  attempt: Attempt,
 ): Promise<bigint | undefined> {
-  const range = { first: row.settings.start ?? 0n, last: lesser(lastIdOf(row.settings), state?.max) };
-  let largest: bigint | undefined;
-  for (const source of row.settings.syncFrom ?? []) {
-    const found = await readSource(context, row, source, range, attempt);
-    if (found !== undefined) largest = greater(found, largest);
-  }
-  if (largest === undefined || (state && largest < state.next)) return undefined;
-  if (largest <= range.last) return largest + 1n;
-  throw invalid(`syncFrom found the key ${largest}, past the last ID of sequence ${show(row.name)}. Raise its max.`);
-}
-
-/** Where the counters live apart from the table, a plugin that fills the same column can still reach it. */
-async function readSource(
-  context: Context,
-  { columns }: KeyedRow,
-  source: string,
-  range: KeyRange,
-  attempt: Attempt,
-): Promise<bigint | undefined> {
-  try {
-    return await readThroughStore(context, source, range, attempt);
-  } catch (error) {
-    const wanted = `.${source.replace(/["`[\]]/g, '')}`.toLowerCase();
-    const column = columns?.find(({ path }) => `.${path.join('.')}`.toLowerCase().endsWith(wanted));
-    if (!column || !hasCode(error, 'NOT_FOUND')) throw error;
-    return readBound(context, column, range, attempt);
-  }
+  const { name, settings, context } = row;
+  const range = { first: settings.start ?? 0n, last: lesser(lastIdOf(settings), state?.max) };
+  const floor = await firstIdAbove(settings.syncFrom ?? [], async (source) => {
+    try {
+      return await context.counters.dispatcher.run(deadline, (attempt) =>
+        readThroughStore(row, source, range, attempt),
+      );
+    } catch (error) {
+      const wanted = `.${source.replace(/["`[\]]/g, '')}`.toLowerCase();
+      const column = row.columns?.find(({ path }) => `.${path.join('.')}`.toLowerCase().endsWith(wanted));
+      if (!column || !hasCode(error, 'NOT_FOUND')) throw error;
+      return readBound(deadline, row, column, range);
+    }
+  });
+  if (floor === undefined || floor <= greater(range.last + 1n, state?.next)) return floor;
+  throw invalid(`syncFrom found the key ${floor - 1n}, past the last ID of sequence ${show(name)}. Raise its max.`);
 }

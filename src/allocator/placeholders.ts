@@ -39,15 +39,15 @@ export interface RealKeys extends KeyColumn {
   placeholder?: bigint | undefined;
 }
 
-/** The same for a column that has been measured, beside a counter that is at `next`. */
+/** The same for a column that has been measured within `all`, beside a counter that is at `next`. */
 export async function withoutPlaceholder(
   key: KeyColumn,
   next: bigint | undefined,
   measure: (range: KeyRange) => Promise<KeyColumn>,
+  all: KeyRange = { first: 0n, last: LAST_BIGINT_ID },
 ): Promise<RealKeys> {
   // A counter in the upper half of the type may well have issued that key.
-  if ((next ?? 0n) >= key.capacity / 2n) return key;
-  const all = { first: 0n, last: LAST_BIGINT_ID };
+  if (next !== undefined && next >= key.capacity / 2n) return key;
   const largestIn = async (range: KeyRange): Promise<bigint | undefined> =>
     (range === all ? key : await measure(range)).largest;
   const largest = await largestRealKey({ largest: largestIn, capacity: async () => key.capacity }, all);

@@ -2,7 +2,7 @@ import type { IdframeError } from '../errors.js';
 import type { IdInput } from '../validate.js';
 
 export interface CallOptions {
-  /** Ends the wait, and the call rejects with the signal's reason. No ID is used up. */
+  /** Ends the wait, and the call rejects with the signal's reason. It uses up no ID. */
   signal?: AbortSignal;
 }
 
@@ -15,7 +15,9 @@ export interface SequenceStats {
   reservations: number;
   /** Calls that have had to wait for a reservation. */
   waits: number;
-  /** Calls that wait now. */
+  /** How long those have waited, added up. Always set; optional only so that stand-ins written without it compile. */
+  waitedMs?: number;
+  /** Calls that wait now, leases and advances included. */
   waiting: number;
   /** Attempts at the store that failed. */
   failures: number;
@@ -42,7 +44,7 @@ export interface Sequence<Id extends number | bigint = number> {
    * Reserves a range straight from the store, past the buffer, for the caller to hand out. `size` defaults
    * to the row's frame size. The range is shorter where the last ID, or the service's limit, is near, and after a repair.
    */
-  lease(size?: number): Promise<{ first: Id; last: Id }>;
+  lease(size?: number, options?: CallOptions): Promise<{ first: Id; last: Id }>;
   /** The next ID here, and every frame reserved from now on, is at least `id`. Never lowers the counter. */
   advanceTo(id: IdInput): Promise<void>;
   /** Forgets what is buffered and what was seen, which lifts a `REWOUND` refusal. */

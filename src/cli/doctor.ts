@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
-import { Attempts } from '../allocator/attempts.js';
 import { commandsOn } from '../doctor/command.js';
 import { diagnose, type KeySource } from '../doctor/diagnose.js';
 import { createAllocator, createStore, type Finding } from '../index.js';
 import { DEFAULT_TIMEOUT_MS } from '../limits.js';
+import { Clock } from '../scheduling/clock.js';
+import { Dispatcher } from '../scheduling/dispatcher.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { allocatorOptions, type ConnectionFlags, withConnectionFlags } from './connection.js';
 import { print, printJson } from './output.js';
@@ -40,8 +41,8 @@ export function addDoctor(program: Command): void {
     const { url = '', table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token } = options;
     const ids = createAllocator(options);
     const store = createStore(url, { table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token });
-    const attempts = new Attempts(options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
-    const subject = { ids, store, attempts, command: commandsOn(options) };
+    const dispatcher = new Dispatcher(new Clock(options.timeoutMs ?? DEFAULT_TIMEOUT_MS));
+    const subject = { ids, store, dispatcher, command: commandsOn(options) };
     const sources = (flags.from ?? []).map((text) => keySource(text, name));
     const findings = await diagnose(subject, parseTarget(url).dialect, name, sources).finally(() =>
       Promise.all([ids.close(), store.close()]),

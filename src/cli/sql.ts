@@ -3,7 +3,7 @@ import { invalid, messageOf } from '../errors.js';
 import { seriesScripts } from '../series/scripts.js';
 import { DIALECTS, scriptsFor, tableForScripts } from '../stores/dialects.js';
 import type { Dialect, DialectName } from '../stores/sql/dialect.js';
-import { witnessScript } from '../witness/scripts.js';
+import { witnessScript } from '../stores/witness-script.js';
 import { note, print } from './output.js';
 import { oneOf } from './parse.js';
 

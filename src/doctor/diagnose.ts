@@ -1,9 +1,10 @@
-import type { Attempts } from '../allocator/attempts.js';
+import { keyColumnOf } from '../allocator/key-floor.js';
 import { listAll } from '../allocator/list-all.js';
 import { withoutPlaceholder } from '../allocator/placeholders.js';
-import { measureKeyColumn } from '../allocator/sync.js';
-import { hasCode, messageOf, notFound } from '../errors.js';
+import { hasCode, messageOf, notFound, show } from '../errors.js';
 import type { Allocator, Finding, FrameStore, KeyColumn, SequenceState } from '../index.js';
+import { Deadline } from '../scheduling/deadline.js';
+import type { Dispatcher } from '../scheduling/dispatcher.js';
 import type { KeyRange } from '../stores/frame-store.js';
 import type { Target } from '../stores/url/target.js';
 import type { WriteCommand } from './command.js';
@@ -23,7 +24,7 @@ export interface Subject {
   ids: Allocator;
   /** Over the same counters, for what only doctor asks. */
   store: FrameStore;
-  attempts: Attempts;
+  dispatcher: Dispatcher;
   command: WriteCommand;
 }
 
@@ -34,7 +35,7 @@ export async function diagnose(
   only: string | undefined,
   sources: KeySource[],
 ): Promise<Finding[]> {
-  const { ids, store, attempts, command } = subject;
+  const { ids, store, dispatcher, command } = subject;
   const findings = driverFindings(dialect);
   try {
     if (dialect === 'http') {
@@ -82,13 +83,16 @@ export async function diagnose(
   }
 
   const names = [...new Set([...chosen, ...checks].map(({ name }) => name))];
-  const schemas = await attempts
-    .once((attempt) => checkSchemas(store, names, checks, command, attempt), false)
-    .catch(
-      (error: unknown): SchemaReport => ({
-        findings: [{ level: 'unknown', check: 'schemas', message: messageOf(error) }],
-      }),
-    );
+  const schemas = await Deadline.call(
+    dispatcher.clock,
+    () => 'Could not read the other schemas',
+    undefined,
+    (deadline) => dispatcher.run(deadline, (attempt) => checkSchemas(store, names, checks, command, attempt)),
+  ).catch(
+    (error: unknown): SchemaReport => ({
+      findings: [{ level: 'unknown', check: 'schemas', message: messageOf(error) }],
+    }),
+  );
   for (const check of checks) findings.push(...keyColumnFindings(check, schemas.elsewhere?.get(check.name), command));
   return [...findings, ...schemas.findings];
 }
@@ -96,7 +100,10 @@ export async function diagnose(
 /** A sequence that has no row is given by its name. */
 async function readKeys(subject: Subject, sequence: SequenceState | string, column: string): Promise<KeyCheck> {
   const { name, next, max } = typeof sequence === 'string' ? { name: sequence, next: 1n, max: undefined } : sequence;
-  const measure = (range?: KeyRange): Promise<KeyColumn> => measureKeyColumn(subject, column, range);
+  const measure = (range?: KeyRange): Promise<KeyColumn> =>
+    subject.dispatcher.call(`read the largest key of ${show(column)}`, (attempt) =>
+      keyColumnOf(subject.store, column)(attempt, range),
+    );
   let all = await measure();
   // Keys above the max are another counter's, and must not hide this one's.
   if (max !== undefined && (all.largest ?? 0n) > max) all = await measure({ first: 0n, last: max });

@@ -6,7 +6,7 @@ import { findColumn } from '../stores/sql/catalog.js';
 import type { Dialect, DialectName, QualifiedName, Select } from '../stores/sql/dialect.js';
 import { raw, sql } from '../stores/sql/fragment.js';
 import { qualify } from '../stores/sql/names.js';
-import type { SqlStore } from '../stores/sql/sql-store.js';
+import { isOnSql } from '../stores/sql/place.js';
 import type { WriteCommand } from './command.js';
 import type { KeyCheck } from './sequences.js';
 
@@ -103,7 +103,7 @@ export async function checkSchemas(
   command: WriteCommand,
   attempt: Attempt,
 ): Promise<SchemaReport> {
-  const { place } = store as Partial<SqlStore>;
+  const place = isOnSql(store) ? store.place : undefined;
   const query = place && !store.isForeign && TABLES[place.database.dialect.name];
   if (!query) return { findings: [] };
   const { database, table, defaultSchema } = place;

@@ -2,95 +2,121 @@ import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import { Heap, type Ranked } from './heap.js';
 
 const TICK_MS = 250;
-/** A tick this late means that the process was frozen, or its thread blocked. */
-const FROZEN_AFTER_MS = 500;
+/** A tick this late means that the process was suspended, or its thread blocked. */
+const SUSPENDED_AFTER_MS = 500;
 const REQUEST_POLL_MS = 5;
+/** No two deadlines are equal, so that they also give the order of their calls. */
+const DEADLINE_STEP_MS = 1e-5;
 
+/** Its rank is the time at which it rings. */
 export interface Alarm extends Ranked {
-  readonly ring: () => void;
   readonly holdsProcess: boolean;
+  ring(): void;
 }
 
 /**
- * One allocator's time limits, on one timer. Its time stands still while the process is frozen, so a call that wakes
+ * One allocator's time limits, on one timer. Its time stands still while the process is suspended, so a call that wakes
  * up has as long left as it had before.
  */
 export class Clock {
-  /** Told after a freeze. */
-  readonly onThaw = new Set<() => void>();
+  readonly timeoutMs: number;
+  /** False with `prefetch: false`, where neither work nor a timer may outlive its call. */
+  readonly allowsBackgroundWork: boolean;
+  readonly onResume = new Set<() => void>();
+  isClosed = false;
   readonly #alarms = new Heap<Alarm>();
-  readonly #lingers: boolean;
   #timer: NodeJS.Timeout | undefined;
   #tickAt = Number.POSITIVE_INFINITY;
-  #frozenMs = 0;
-  #thawed = false;
+  #suspendedMs = 0;
+  #hasResumed = false;
   #holders = 0;
+  #lastDeadline = 0;
 
-  /** A timer that lingers for one tick after the last alarm saves setting one for each reservation. */
-  constructor(lingers = true) {
-    this.#lingers = lingers;
+  constructor(timeoutMs: number, allowsBackgroundWork = true) {
+    this.timeoutMs = timeoutMs;
+    this.allowsBackgroundWork = allowsBackgroundWork;
   }
 
   now(): number {
     const now = performance.now();
-    if (now > this.#tickAt + FROZEN_AFTER_MS) {
-      this.#frozenMs += now - this.#tickAt;
-      this.#thawed = true;
+    if (now > this.#tickAt + SUSPENDED_AFTER_MS) {
+      this.#suspendedMs += now - this.#tickAt;
+      this.#hasResumed = true;
       this.#setTimer(now, 0);
     }
-    return now - this.#frozenMs;
+    return now - this.#suspendedMs;
   }
 
-  /** `time` is on this clock, and `now` has just been read from it. */
-  at(time: number, now: number, ring: () => void, holdsProcess = true): Alarm {
-    const alarm = { rank: time, slot: -1, ring, holdsProcess };
+  /** When a call that begins now must end. */
+  nextDeadline(): number {
+    const time = this.now() + this.timeoutMs;
+    // The difference is large only where a test has swapped the clock.
+    const isTied = time <= this.#lastDeadline && time > this.#lastDeadline - 100;
+    this.#lastDeadline = isTied ? this.#lastDeadline + DEADLINE_STEP_MS : time;
+    return this.#lastDeadline;
+  }
+
+  /** For time in which a store has blocked the thread. It counts, unlike a suspension. */
+  countBlocked(ms: number): void {
+    this.#tickAt += ms;
+  }
+
+  set(alarm: Alarm): void {
     this.#alarms.add(alarm);
-    if (holdsProcess && this.#holders++ === 0) this.#timer?.ref?.();
-    const wait = Math.min(time - now, TICK_MS);
-    if (now + this.#frozenMs + wait < this.#tickAt) this.#setTimer(now + this.#frozenMs, wait);
+    if (alarm.holdsProcess && this.#holders++ === 0) this.#timer?.ref?.();
+    if (alarm.rank + this.#suspendedMs < this.#tickAt) this.#wakeFor(alarm);
+  }
+
+  after(ms: number, ring: () => void, holdsProcess = false): Alarm {
+    const alarm = { rank: this.now() + ms, slot: -1, ring, holdsProcess };
+    this.set(alarm);
     return alarm;
   }
 
-  after(ms: number, ring: () => void, holdsProcess = true): Alarm {
-    const now = this.now();
-    return this.at(now + ms, now, ring, holdsProcess);
-  }
-
-  cancel(alarm: Alarm | undefined): void {
-    if (!alarm || alarm.slot < 0) return;
+  /** Where it may, the timer stays until its next tick, which saves setting one for each reservation. */
+  cancel(alarm: Alarm): void {
+    if (alarm.slot < 0) return;
     this.#alarms.remove(alarm);
     if (alarm.holdsProcess && --this.#holders === 0) this.#timer?.unref?.();
-    if (!this.#lingers && this.#alarms.size === 0) this.#clearTimer();
+    if (!this.allowsBackgroundWork && this.#alarms.size === 0) this.#clearTimer();
   }
 
   /** Where no timer outlives its request, each call that waits drives the clock itself. */
-  attend<T>(call: Promise<T>): Promise<T> {
+  drive<T>(call: Promise<T>): Promise<T> {
     if (!WORK_ENDS_WITH_REQUEST) return call;
     const poll = setInterval(this.#tick, REQUEST_POLL_MS);
     return call.finally(() => clearInterval(poll));
   }
 
-  stop(): void {
-    while (this.#alarms.first) this.cancel(this.#alarms.first);
+  /** Every deadline and every attempt has an alarm, so this ends them all. */
+  close(): void {
+    this.isClosed = true;
+    this.#ringUpTo(Number.POSITIVE_INFINITY);
     this.#clearTimer();
   }
 
   readonly #tick = (): void => {
     const now = this.now();
     this.#clearTimer();
-    if (this.#thawed) {
-      this.#thawed = false;
-      for (const listener of this.onThaw) listener();
+    if (this.#hasResumed) {
+      this.#hasResumed = false;
+      for (const listener of this.onResume) listener();
     }
-    for (let alarm = this.#alarms.first; alarm && alarm.rank <= now; alarm = this.#alarms.first) {
+    this.#ringUpTo(now);
+    if (this.#alarms.first) this.#wakeFor(this.#alarms.first);
+  };
+
+  #ringUpTo(time: number): void {
+    for (let alarm = this.#alarms.first; alarm && alarm.rank <= time; alarm = this.#alarms.first) {
       this.cancel(alarm);
       alarm.ring();
     }
-    const next = this.#alarms.first;
-    if (!next) return;
+  }
+
+  #wakeFor({ rank }: Alarm): void {
     const real = performance.now();
-    this.#setTimer(real, Math.min(next.rank + this.#frozenMs - real, TICK_MS));
-  };
+    this.#setTimer(real, Math.min(rank + this.#suspendedMs - real, TICK_MS));
+  }
 
   #setTimer(real: number, ms: number): void {
     this.#clearTimer();

@@ -27,6 +27,16 @@ export function periodOf(day: Day, reset: Reset, yearStarts: string): string | u
   return reset === 'month' ? day.slice(0, 7) : day;
 }
 
+/** One for each time zone, whose formatter takes some 30 kB. Only names that Intl knows get in. */
+const calendars = new Map<unknown, Calendar>();
+
+export function calendarOf(timeZone: unknown): Calendar {
+  const key = typeof timeZone === 'string' && /^[ -~]*$/.test(timeZone) ? timeZone.toLowerCase() : timeZone;
+  const calendar = calendars.get(key) ?? new Calendar(timeZone);
+  calendars.set(key, calendar);
+  return calendar;
+}
+
 /** Tells the day in one time zone. */
 export class Calendar {
   readonly #format: Intl.DateTimeFormat;

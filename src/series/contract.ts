@@ -1,3 +1,5 @@
+import type { CallOptions } from '../allocator/sequence.js';
+
 export type Reset = 'never' | 'year' | 'month' | 'day';
 
 export interface SeriesOptions {
@@ -20,7 +22,7 @@ export interface SeriesOptions {
 /** Checked options, with the defaults filled in. */
 export type SeriesDefinition = Required<Omit<SeriesOptions, 'timeZone'>> & Pick<SeriesOptions, 'timeZone'>;
 
-export interface DrawOptions {
+export interface DrawOptions extends CallOptions {
   /** For a gapless series: the driver's connection or the ORM's transaction, as the application holds it. */
   tx?: object;
   /** A tenant, a branch or the like. Each scope counts by itself. */
@@ -49,7 +51,7 @@ export interface SeriesState extends SeriesDefinition {
   name: string;
 }
 
-export interface AuditOptions {
+export interface AuditOptions extends CallOptions {
   /** The columns that hold the numbers, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
   from: string | readonly string[];
   /** Hears how many rows have been read, after each 10,000 or so. */
@@ -89,28 +91,20 @@ export interface AuditReport {
 export interface Series {
   readonly name: string;
   /** Makes the tables and stores the definition, or checks it. Call it outside any transaction. */
-  ready(): Promise<void>;
+  ready(options?: CallOptions): Promise<void>;
   next(options?: DrawOptions): Promise<string>;
   /** `count` numbers (0 to 10,000), ascending; consecutive in a gapless series. All of them or none. */
   take(count: number, options?: DrawOptions): Promise<string[]>;
   /** The next number as things stand. Reserves nothing. With `tx`, that transaction's own draws count. */
   peek(options?: DrawOptions): Promise<string>;
   /** The next number in the period and scope of `last` will be above it. Never lowers a counter. */
-  continueAfter(last: string): Promise<void>;
+  continueAfter(last: string, options?: CallOptions): Promise<void>;
   /** The inverse of the format. Throws `INVALID_ARGUMENT` for a text that this series cannot have issued. */
   parse(text: string): ParsedNumber;
   /** Compares the application's columns with the counters. Changes nothing. */
   audit(options: AuditOptions): Promise<AuditReport>;
   /** Stores this handle's options, with `changes`, unless an earlier number could then come again. */
-  redefine(changes?: Partial<SeriesOptions>): Promise<void>;
+  redefine(changes?: Partial<SeriesOptions>, options?: CallOptions): Promise<void>;
   /** The counter of each period and scope that has one. */
-  counters(): Promise<SeriesCounter[]>;
-}
-
-/** The series of one allocator. */
-export interface SeriesRegistry {
-  open(name: string, options: SeriesOptions | undefined): Series;
-  create(name: string, options: SeriesOptions): Promise<boolean>;
-  describe(name: string): Promise<SeriesState | undefined>;
-  list(): Promise<SeriesState[]>;
+  counters(options?: CallOptions): Promise<SeriesCounter[]>;
 }

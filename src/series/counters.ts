@@ -1,113 +1,130 @@
-import type { Allocator } from '../allocator/allocator.js';
-import type { Sequence } from '../allocator/sequence.js';
+import { HandleCache } from '../allocator/handle-cache.js';
+import type { OpenSequences } from '../allocator/open-sequences.js';
+import type { RefillLoop } from '../allocator/refill-loop.js';
 import { hasCode, IdframeError, show } from '../errors.js';
+import { MAX_PAGE_SIZE } from '../limits.js';
+import type { Deadline } from '../scheduling/deadline.js';
+import type { Page } from '../stores/frame-store.js';
 import type { SeriesCounter, SeriesDefinition } from './contract.js';
 import type { Format } from './format.js';
 import { MAX_OPEN_COUNTERS } from './limits.js';
 import { placeOf } from './tables.js';
 
 interface Open {
-  sequence: Sequence;
+  loop: RefillLoop;
   definition: SeriesDefinition;
-  calls: number;
-  /** The least that the next number can be; undefined before the first. */
+  /** Above all that this process has issued or continued after; undefined before the first. */
   next: number | undefined;
 }
 
 /** One series' counters, as ordinary sequences on the allocator's own connections. */
-export class Counters {
-  readonly #ids: Allocator;
-  /** The longest unused first. */
-  readonly #open = new Map<string, Open>();
+export class SeriesCounters {
+  readonly #sequences: OpenSequences;
+  readonly #cache: HandleCache<Open>;
 
-  constructor(ids: Allocator) {
-    this.#ids = ids;
+  constructor(sequences: OpenSequences) {
+    this.#sequences = sequences;
+    this.#cache = new HandleCache(MAX_OPEN_COUNTERS, (counter) => sequences.forget(counter));
+  }
+
+  get isInUse(): boolean {
+    return this.#cache.isInUse;
+  }
+
+  /** Drops all but those that are refused, which must know what they have issued. True if none is left. */
+  forget(): boolean {
+    for (const [counter, { loop }] of this.#cache.handles) if (!loop.row.memory.refusal) this.#cache.drop(counter);
+    return this.#cache.handles.size === 0;
   }
 
   buffered(counter: string): number {
-    return this.#open.get(counter)?.sequence.stats().buffered ?? 0;
+    return this.#cache.handles.get(counter)?.loop.buffer.size ?? 0;
   }
 
   /** Resolves to undefined if the numbers would not fit. A row has no max, which would outlast a wider format. */
-  take(counter: string, count: number, { definition, last }: Format): Promise<number[] | undefined> {
+  take(
+    deadline: Deadline,
+    counter: string,
+    count: number,
+    { definition, last }: Format,
+  ): Promise<number[] | undefined> {
     return this.#use(counter, definition, async (open) => {
+      const { loop } = open;
+      const { buffer } = loop;
       // Numbers drawn past the end are lost, so look before drawing many.
-      if (count > 1 && this.buffered(counter) < count) open.next = await this.peek(counter, definition);
-      if ((open.next ?? definition.start) + count - 1 > last) return undefined;
-      const numbers = await open.sequence.take(count);
+      const next = count > 1 && buffer.size < count ? await this.peek(deadline, counter, definition) : open.next;
+      if ((next ?? definition.start) + count - 1 > last) return undefined;
+      const take = (): number[] => buffer.takeMany(count, (offset) => buffer.numberAt(offset));
+      deadline.throwIfEnded();
+      const numbers = loop.has(count) ? take() : await loop.take(deadline, count, take);
       open.next = Math.max(open.next ?? 0, (numbers.at(-1) ?? 0) + 1);
       return numbers.some((n) => n > last) ? undefined : numbers;
     });
   }
 
-  async peek(counter: string, { start }: SeriesDefinition): Promise<number> {
-    const next = this.#open.get(counter)?.next;
+  async peek(deadline: Deadline, counter: string, { start }: SeriesDefinition): Promise<number> {
+    const next = this.#cache.handles.get(counter)?.next;
     if (next !== undefined && this.buffered(counter) > 0) return next;
-    return (await this.read(counter)) ?? start;
+    return (await this.read(deadline, counter)) ?? start;
   }
 
-  async read(counter: string): Promise<number | undefined> {
-    const state = await this.#ids.describe(counter);
+  async read(deadline: Deadline, counter: string): Promise<number | undefined> {
+    const state = await deadline.retry(() => this.#sequences.context.counters.read(deadline, counter));
     return state && Number(state.next);
   }
 
-  advance(counter: string, definition: SeriesDefinition, to: number): Promise<void> {
+  advance(deadline: Deadline, counter: string, definition: SeriesDefinition, to: number): Promise<void> {
     return this.#use(counter, definition, async (open) => {
-      const { sequence } = open;
+      const { loop } = open;
+      const advance = (): Promise<void> => loop.direct(deadline, { kind: 'advance', to: BigInt(to) });
       // This lifts a refusal, also one that it meets itself, but only by a number above all that were issued here.
       const mayLift = (error: unknown): boolean => hasCode(error, 'REWOUND') && to >= (open.next ?? 0);
-      const { failing, lastError } = sequence.stats();
-      if (failing && mayLift(lastError)) sequence.reset();
-      await sequence.advanceTo(to).catch((error: unknown) => {
+      if (mayLift(loop.row.memory.refusal)) loop.reset(BigInt(to));
+      await advance().catch((error: unknown) => {
         if (!mayLift(error)) throw error;
-        sequence.reset();
-        return sequence.advanceTo(to);
+        loop.reset(BigInt(to));
+        return advance();
       });
       open.next = Math.max(open.next ?? 0, to);
     });
   }
 
-  async list(series: string): Promise<(SeriesCounter & { isTakeover: boolean })[]> {
+  /** Each page has `timeoutMs` of its own. */
+  async list(series: string, signal: AbortSignal | undefined): Promise<(SeriesCounter & { isTakeover: boolean })[]> {
+    const { store, dispatcher } = this.#sequences.context.counters;
     const prefix = `${series}|`;
     const all = [];
     for (let after: string | undefined = prefix; after !== undefined; ) {
-      const page = await this.#ids.list({ after });
+      const request: Page = { after, limit: MAX_PAGE_SIZE };
+      const page = await dispatcher.call(
+        `list the counters of series ${show(series)}`,
+        (attempt) => store.list(request, attempt),
+        signal,
+      );
       const own = page.filter(({ name }) => name.startsWith(prefix));
       all.push(...own.map(({ name, next }) => ({ ...placeOf(name), next: Number(next) })));
-      after = own.length === page.length ? page.at(-1)?.name : undefined;
+      after = own.length === MAX_PAGE_SIZE ? (own.at(-1)?.name as string) : undefined;
     }
     return all;
   }
 
   async #use<T>(counter: string, definition: SeriesDefinition, work: (open: Open) => Promise<T>): Promise<T> {
-    const held = this.#open.get(counter);
     const { start, frameSize } = definition;
-    if (held && (held.definition.start !== start || held.definition.frameSize !== frameSize))
-      this.#closeIfIdle(counter);
-    const open = this.#open.get(counter) ?? {
-      sequence: this.#ids.sequence(counter, { start, frameSize, maxFrameSize: frameSize }),
-      definition,
-      calls: 0,
-      next: undefined,
-    };
-    open.calls++;
-    this.#open.delete(counter);
-    this.#open.set(counter, open);
-    for (const oldest of this.#open.keys()) {
-      if (this.#open.size <= MAX_OPEN_COUNTERS || !this.#closeIfIdle(oldest)) break;
-    }
+    const held = this.#cache.handles.get(counter)?.definition;
+    if (held && (held.start !== start || held.frameSize !== frameSize)) this.#cache.drop(counter);
+    const open =
+      this.#cache.get(counter) ??
+      this.#cache.set(counter, {
+        loop: this.#sequences.add(counter, { start: BigInt(start), frameSize, maxFrameSize: frameSize }),
+        definition,
+        next: undefined,
+      });
     try {
-      return await work(open);
+      return await this.#cache.using(counter, () => work(open));
     } catch (error) {
       if (!hasCode(error, 'REWOUND')) throw error;
       const message = `The counter ${show(counter)} went back, so it would issue numbers again. Was the database restored? Give continueAfter() the whole text of the last number issued, in each process that refuses.`;
       throw new IdframeError('REWOUND', message, { cause: error });
-    } finally {
-      open.calls--;
     }
-  }
-
-  #closeIfIdle(counter: string): boolean {
-    return !this.#open.get(counter)?.calls && this.#ids.forget(counter) && this.#open.delete(counter);
   }
 }

@@ -1,7 +1,7 @@
 import { invalid, show } from '../errors.js';
 import { MAX_FRAME_SIZE } from '../limits.js';
 import { checkBoolean, checkChoice, checkInteger, checkKeys } from '../validate.js';
-import { Calendar, isDay, JANUARY_FIRST } from './calendar.js';
+import { calendarOf, isDay, JANUARY_FIRST } from './calendar.js';
 import type { Reset, SeriesDefinition, SeriesOptions } from './contract.js';
 import { Format } from './format.js';
 import { DATE_FIELDS, readTemplate, type Template } from './template.js';
@@ -20,7 +20,7 @@ export function checkSeriesOptions(options: SeriesOptions): Format {
       `The format ${show(format)} has a date, so the series needs reset (${RESETS.join(', ')}) and timeZone (such as 'Europe/Berlin').`,
     );
   }
-  if (timeZone !== undefined) new Calendar(timeZone);
+  if (timeZone !== undefined) calendarOf(timeZone);
   if (typeof yearStarts !== 'string' || !isDay(`2001-${yearStarts}`)) {
     throw invalid(
       `yearStarts must be a month and a day that every year has, such as '04-01'; not ${show(yearStarts)}.`,
@@ -58,7 +58,7 @@ function fieldsNeeded({ has }: Template, reset: Reset, yearStarts: string): stri
 
 /** The first option in which two definitions differ, in words. */
 export function differenceOf(held: SeriesDefinition, wanted: SeriesDefinition): string | undefined {
-  const zoneOf = ({ timeZone }: SeriesDefinition): string | undefined => timeZone && new Calendar(timeZone).zone;
+  const zoneOf = ({ timeZone }: SeriesDefinition): string | undefined => timeZone && calendarOf(timeZone).zone;
   const key = SERIES_KEYS.find(
     (key) => held[key] !== wanted[key] && (key !== 'timeZone' || zoneOf(held) !== zoneOf(wanted)),
   );

@@ -1,8 +1,8 @@
 import { IdframeError, invalid, show } from '../errors.js';
-import { Calendar, type Day, fiscalYear, isDay, periodOf } from './calendar.js';
+import { type Calendar, calendarOf, type Day, fiscalYear, isDay, periodOf } from './calendar.js';
 import type { ParsedNumber, Place, SeriesDefinition } from './contract.js';
 import { MAX_SCOPE } from './limits.js';
-import { checkText, type Field, isPlainText, readTemplate, shapeOf, type Template } from './template.js';
+import { checkText, type Field, isPlainText, readTemplate, shapeOf, type Template, type Token } from './template.js';
 
 /** All that a number shows apart from `n`. */
 export interface Slot extends Place {
@@ -18,18 +18,17 @@ export class Format {
   /** The highest number that fits. */
   readonly last: number;
   readonly calendar: Calendar;
-  readonly #pattern: RegExp;
   readonly #fields: Field[];
+  /** Made when it is first needed: most series are never read back. */
+  #pattern: RegExp | undefined;
 
   constructor(definition: SeriesDefinition) {
     this.definition = definition;
     this.template = readTemplate(definition.format);
     const { tokens, width } = this.template;
     this.last = Math.min(10 ** (width ?? 16) - 1, Number.MAX_SAFE_INTEGER);
-    this.calendar = new Calendar(definition.timeZone ?? 'UTC');
+    this.calendar = calendarOf(definition.timeZone ?? 'UTC');
     this.#fields = tokens.flatMap(({ field }) => field ?? []);
-    const source = tokens.map((token) => `(${token.field ? '' : '?:'}${shapeOf(token, width).join('')})`);
-    this.#pattern = new RegExp(`^${source.join('')}$`, 'u');
   }
 
   slotOf(scope: unknown, date: unknown): Slot {
@@ -61,6 +60,9 @@ export class Format {
 
   /** Undefined unless `write` can give this very text. */
   read(text: string): ParsedNumber | undefined {
+    const { tokens, width } = this.template;
+    const group = (token: Token): string => `(${token.field ? '' : '?:'}${shapeOf(token, width).join('')})`;
+    this.#pattern ??= new RegExp(`^${tokens.map(group).join('')}$`, 'u');
     const match = text.length > 1000 ? null : this.#pattern.exec(text);
     if (!match) return undefined;
     const shown: Shown = {};

@@ -13,13 +13,13 @@ export interface DefinitionRow {
 }
 
 /** A way to the table of definitions. A missing table reads as an empty one, and `insert` makes it. */
-export interface Shelf {
+export interface DefinitionStore {
   read(name: string): Promise<DefinitionRow | undefined>;
   /** Does nothing if the series has a row. */
   insert(row: DefinitionRow): Promise<void>;
 }
 
-export interface OwnShelf extends Shelf {
+export interface OwnDefinitionStore extends DefinitionStore {
   /** Does nothing unless the row still has the revision before. */
   replace(row: DefinitionRow): Promise<void>;
   list(): Promise<DefinitionRow[]>;
@@ -31,9 +31,12 @@ export interface Stored extends DefinitionRow {
   formats: Format[];
 }
 
-export function decode(row: DefinitionRow): Stored {
+/** `known` is used where it is the very same, which saves a second copy for each open series. */
+export function decode(row: DefinitionRow, known?: Format): Stored {
   try {
-    const formats = (JSON.parse(row.definitions) as SeriesOptions[]).map(checkSeriesOptions);
+    const formats = (JSON.parse(row.definitions) as SeriesOptions[]).map((options) =>
+      known && JSON.stringify(options) === JSON.stringify(known.definition) ? known : checkSeriesOptions(options),
+    );
     if (!formats[0]) throw new Error('It is empty.');
     return { ...row, formats, format: formats[0] };
   } catch (cause) {
@@ -71,22 +74,22 @@ const MOST_ROUNDS = 20;
 
 /** Stores what `choose` makes of the definition in force. If another process gets in between, it is asked again. */
 export async function redefine(
-  shelf: OwnShelf,
+  store: OwnDefinitionStore,
   name: string,
   choose: (held: Format | undefined) => Format,
 ): Promise<Stored> {
   for (let round = 0; round < MOST_ROUNDS; round++) {
-    const row = await shelf.read(name);
+    const row = await store.read(name);
     const held = row && decode(row);
     const wanted = choose(held?.format);
     if (!held) {
-      await shelf.insert(encode(name, 1, [wanted]));
+      await store.insert(encode(name, 1, [wanted]));
       continue;
     }
     if (!differenceOf(held.format.definition, wanted.definition)) return held;
     checkChange(name, held.formats, wanted);
     const earlier = held.formats.filter((format) => numbering(format) !== numbering(wanted));
-    await shelf.replace(encode(name, held.revision + 1, [wanted, ...earlier]));
+    await store.replace(encode(name, held.revision + 1, [wanted, ...earlier]));
   }
   throw new IdframeError('UNAVAILABLE', `Another process keeps changing series ${show(name)}. Stop it, and try again.`);
 }

@@ -11,9 +11,25 @@ const SERIES: Series[] = [
   ['repairs_total', 'Times that the counter had gone back, and the witness put it right.', ({ repairs }) => repairs],
   ['frames_lost_total', 'Frames that lost the race to the witness.', ({ framesLost }) => framesLost],
   ['waits_total', 'Requests that had to wait for a frame.', ({ waits }) => waits],
+  ['wait_seconds_total', 'The time that they have waited.', ({ waitedMs = 0 }) => waitedMs / 1000],
   ['ids_buffered', 'IDs in memory.', ({ buffered }) => buffered],
   ['ids_headroom', 'IDs that nobody had reserved at the last reservation.', ({ headroom }) => headroom],
 ];
+
+const TOTALS: [name: string, help: string, read: (sequences: Sequences) => number][] = [
+  ['requests_waiting', 'Requests that wait for the database.', ({ waiting }) => waiting],
+  ['sequences_dropped_total', 'Idle sequences dropped to make room.', ({ cache }) => cache.dropped],
+  ['queue_length', 'Operations that wait for a connection.', ({ ids }) => ids.stats().queued],
+  [
+    'queue_wait_seconds_total',
+    'The time that operations have spent in that queue.',
+    ({ ids }) => ids.stats().waitedMs / 1000,
+  ],
+];
+
+function kindOf(name: string): typeof Counter {
+  return name.endsWith('_total') ? Counter : (Gauge as typeof Counter);
+}
 
 /** Read from `stats()` when scraped, so drawing an ID costs nothing here. */
 export class Metrics {
@@ -29,26 +45,19 @@ export class Metrics {
       labelNames: ['code'],
       registers,
     });
-    new Gauge({
-      name: 'idframe_requests_waiting',
-      help: 'Requests that wait for the database.',
-      registers,
-      collect() {
-        this.set(sequences.waiting);
-      },
-    });
-    new Counter({
-      name: 'idframe_sequences_dropped_total',
-      help: 'Idle sequences dropped to make room.',
-      registers,
-      collect() {
-        this.reset();
-        this.inc(sequences.dropped);
-      },
-    });
+    for (const [name, help, read] of TOTALS) {
+      new (kindOf(name))({
+        name: `idframe_${name}`,
+        help,
+        registers,
+        collect() {
+          this.reset();
+          this.inc(read(sequences));
+        },
+      });
+    }
     for (const [name, help, read] of SERIES) {
-      const Kind: typeof Counter = name.endsWith('_total') ? Counter : (Gauge as typeof Counter);
-      new Kind({
+      new (kindOf(name))({
         name: `idframe_${name}`,
         help,
         labelNames: ['sequence'],

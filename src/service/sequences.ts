@@ -1,7 +1,8 @@
+import { HandleCache } from '../allocator/handle-cache.js';
 import { IdframeError, notFound } from '../errors.js';
 import type { Allocator, Sequence, SequenceState } from '../index.js';
 import { checkName } from '../validate.js';
-import { goneAt } from '../witness/guard.js';
+import { goneAt } from '../witness/marks.js';
 
 export interface SequencesOptions {
   autoCreate: boolean;
@@ -13,21 +14,22 @@ export interface SequencesOptions {
 export class Sequences {
   readonly ids: Allocator;
   readonly autoCreate: boolean;
-  /** The one that was used longest ago comes first. */
-  readonly inUse = new Map<string, Sequence<bigint>>();
+  /** One on which requests wait stays until they are answered; `maxWaiting` bounds those. */
+  readonly cache: HandleCache<Sequence<bigint>>;
   /** Requests that wait for the database. */
   waiting = 0;
-  dropped = 0;
   readonly #options: SequencesOptions;
   readonly #opening = new Map<string, Promise<void>>();
-  /** How many requests are working with each name. */
-  readonly #users = new Map<string, number>();
-  #latest: string | undefined;
 
   constructor(ids: Allocator, options: SequencesOptions) {
     this.ids = ids;
     this.autoCreate = options.autoCreate;
     this.#options = options;
+    this.cache = new HandleCache(options.maxSequences, (name) => ids.forget(name));
+  }
+
+  get inUse(): ReadonlyMap<string, Sequence<bigint>> {
+    return this.cache.handles;
   }
 
   /** Every request that may wait for the database goes through here, so that their number has a limit. */
@@ -49,22 +51,16 @@ export class Sequences {
 
   /** An ID from memory, if the sequence is in use and has one. */
   tryNext(name: string): bigint | undefined {
-    return this.#touch(name)?.tryNext();
+    return this.cache.get(name)?.tryNext();
   }
 
   use<T>(input: string, mayCreate: boolean, work: (sequence: Sequence<bigint>) => Promise<T>): Promise<T> {
     return this.admit(async () => {
       const name = this.inUse.has(input) ? input : checkName(input);
-      this.#users.set(name, (this.#users.get(name) ?? 0) + 1);
-      try {
+      return this.cache.using(name, async () => {
         if (!this.inUse.has(name)) await this.#findOnce(name, mayCreate);
-        return await work(this.#touch(name) ?? this.#open(name));
-      } finally {
-        const others = (this.#users.get(name) ?? 1) - 1;
-        if (others > 0) this.#users.set(name, others);
-        else this.#users.delete(name);
-        this.#dropIdleOverLimit();
-      }
+        return work(this.cache.get(name) ?? this.cache.set(name, this.ids.sequence(name, { type: 'bigint' })));
+      });
     });
   }
 
@@ -80,7 +76,7 @@ export class Sequences {
     const wasKnown = this.inUse.has(name) || sequence.stats().failing;
     sequence.reset();
     // Its row is looked for anew at the next use.
-    if (!this.#users.has(name) && this.ids.forget(name)) this.inUse.delete(name);
+    this.cache.drop(name);
     if (!wasKnown) await this.admit(() => this.describe(name));
   }
 
@@ -88,16 +84,6 @@ export class Sequences {
     if (state?.name === checkName(name)) return state;
     const mark = state ? undefined : await this.ids.mark(name);
     throw mark === undefined ? notFound(name, 'this service') : goneAt(name, mark);
-  }
-
-  #touch(name: string): Sequence<bigint> | undefined {
-    const sequence = this.inUse.get(name);
-    if (sequence && name !== this.#latest) {
-      this.inUse.delete(name);
-      this.inUse.set(name, sequence);
-      this.#latest = name;
-    }
-    return sequence;
   }
 
   #findOnce(name: string, mayCreate: boolean): Promise<void> {
@@ -121,22 +107,5 @@ export class Sequences {
     if (failing && lastError?.code === 'REWOUND') throw lastError;
     await this.ids.create(name);
     await this.describe(name);
-  }
-
-  #open(name: string): Sequence<bigint> {
-    const sequence = this.ids.sequence(name, { type: 'bigint' });
-    this.inUse.set(name, sequence);
-    this.#latest = name;
-    return sequence;
-  }
-
-  /** One on which requests wait stays until they are answered; `maxWaiting` bounds those. */
-  #dropIdleOverLimit(): void {
-    for (const name of this.inUse.keys()) {
-      if (this.inUse.size <= this.#options.maxSequences) return;
-      if (this.#users.has(name) || !this.ids.forget(name)) continue;
-      this.inUse.delete(name);
-      this.dropped++;
-    }
   }
 }

@@ -1,4 +1,4 @@
-import { invalid } from '../errors.js';
+import { IdframeError, invalid } from '../errors.js';
 
 /** A range of IDs, both ends included, that now belongs to the caller alone. */
 export interface Frame {
@@ -17,6 +17,8 @@ export interface FrameRequest {
   max: bigint;
   /** Set while the row's frame size is unknown to the caller: take that size if it is larger, up to this. */
   widenUpTo?: number;
+  /** Set where a missing row would be made next. The store may make it from this, and reserve in the same step. */
+  ifMissing?: SequenceDefinition;
 }
 
 /** What a new row is made from. The store chooses what is left out. */
@@ -73,6 +75,10 @@ export interface Attempt {
   onAbandon(listener: () => void): void;
   /** Names the likeliest cause, with its cure, for the error in case the attempt runs out of time. */
   suspect?(cause: string | undefined): void;
+  /** @internal Enough attempts wait for locks already. At a locked row, throw an error with `isLocked` at once. */
+  readonly noWait?: boolean;
+  /** @internal The store has blocked the thread for this long in vain, which must not pass for a suspension. */
+  blockedThread?(ms: number): void;
 }
 
 /** One thing that `idframe doctor` found. */
@@ -157,6 +163,7 @@ export interface FrameStore {
    */
   reserveMany?(members: readonly Member<FrameRequest>[], attempt: Attempt): Promise<BatchAnswer<Frame | 'missing'>[]>;
   createMany?(members: readonly Member<SequenceDefinition>[], attempt: Attempt): Promise<BatchAnswer<boolean>[]>;
+  advanceMany?(members: readonly Member<bigint>[], attempt: Attempt): Promise<BatchAnswer<true | 'missing'>[]>;
   claimMany?(members: readonly Member<Claim>[], attempt: Attempt): Promise<BatchAnswer<bigint | 'new'>[]>;
   readMany?(names: readonly string[], attempt: Attempt): Promise<BatchAnswer<SequenceState | 'missing'>[]>;
 }
@@ -167,6 +174,13 @@ export function checkStoreMethods(option: string, store: FrameStore | undefined)
   const missing = STORE_METHODS.find((method) => typeof store?.[method] !== 'function');
   if (missing || !store) throw invalid(`${option} must be a FrameStore, but has no method ${missing}().`);
   return store;
+}
+
+export function checkFrame(frame: Frame): Frame {
+  if (typeof frame?.first === 'bigint' && typeof frame.last === 'bigint' && frame.last >= frame.first) return frame;
+  throw new IdframeError('UNAVAILABLE', 'The store must return { first, last } as bigints, with first <= last.', {
+    retryable: false,
+  });
 }
 
 /** Anything but a count is the store's own affair. */

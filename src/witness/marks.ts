@@ -1,18 +1,18 @@
 import { hash } from 'node:crypto';
-import { checkFrame } from '../allocator/guard.js';
-import type { Counters } from '../batching/counters.js';
-import { IdframeError } from '../errors.js';
-import { greater, lesser, MAX_FRAME_SIZE, MAX_NAME_LENGTH } from '../limits.js';
-import type { Clock } from '../scheduling/clock.js';
-import type { Ticket } from '../scheduling/ticket.js';
+import { IdframeError, show } from '../errors.js';
+import { lesser, MAX_FRAME_SIZE, MAX_NAME_LENGTH } from '../limits.js';
+import type { Counters } from '../scheduling/counters.js';
+import type { Deadline } from '../scheduling/deadline.js';
+import { checkFrame } from '../stores/frame-store.js';
 
 /** How long a claim waits for those of earlier frames, counted from when the mark last moved. */
-const PATIENCE_MS = 200;
+const ORDER_WAIT_MS = 200;
 const LONGEST_POLL_MS = 16;
-/** After a wait in vain, as for a writer that uses no witness, no claim waits for this long. */
-const IMPATIENT_MS = 3000;
+/** After a wait in vain, as for a writer that uses no witness, no claim on that row waits for this long. */
+const NO_ORDER_MS = 3000;
+const LONGEST_GAP_RESERVED = 10_000_000n;
 
-/** What the lane makes of the witness's own NOT_FOUND and EXHAUSTED, which must not pass for the main store's. */
+/** What the witness's own NOT_FOUND and EXHAUSTED become, which must not pass for the main store's. */
 export class WitnessError extends IdframeError {
   readonly original: IdframeError;
 
@@ -32,87 +32,123 @@ function wasCode(error: unknown, code: string): boolean {
   return error instanceof WitnessError && error.original.code === code;
 }
 
-export function markName(name: string, space: string | undefined): string {
-  if (space === undefined) return name;
-  const spelt = `${space}:${name}`;
-  return spelt.length <= MAX_NAME_LENGTH ? spelt : `${space}:${hash('sha256', name)}`;
+export function goneAt(name: string, mark: bigint, cause?: unknown): IdframeError {
+  return new IdframeError(
+    'NOT_FOUND',
+    `The row of sequence ${show(name)} is gone, and the witness knows of its IDs up to ${mark - 1n}. Make it again at ${mark}: "idframe create" with --start ${mark}.`,
+    { cause },
+  );
 }
 
-/** The witness's side of the protocol. A mark is the first ID above every frame claimed so far; 0 if there is none. */
-export class Marks {
-  readonly #counters: Counters;
-  readonly #clock: Clock;
-  #impatientUntil = 0;
-  #isFailing = false;
+/** What one allocator remembers of one row's mark. */
+export interface MarkMemory {
+  /** It has been seen this high. */
+  mark?: bigint;
+  hasClaimFailed?: boolean;
+  noOrderUntil?: number;
+}
 
-  constructor(counters: Counters, clock: Clock) {
+/** The marks of one table of counters. A mark is the first ID above every frame claimed so far; 0 if there is none. */
+export class Marks {
+  /** Throws if both stores are one table, where every claim loses. */
+  readonly checkApart: (deadline: Deadline) => Promise<void>;
+  readonly #counters: Counters;
+  readonly #space: string | undefined;
+
+  /** `space` keeps the marks of another table's counters apart. */
+  constructor(counters: Counters, checkApart: Marks['checkApart'], space?: string) {
     this.#counters = counters;
-    this.#clock = clock;
+    this.checkApart = checkApart;
+    this.#space = space;
   }
 
-  async read(ticket: Ticket, name: string): Promise<bigint> {
-    return (await this.#counters.read(ticket, name))?.next ?? 0n;
+  /** Throws what a claim would, for reasons other than its row. */
+  async check(deadline: Deadline): Promise<void> {
+    await this.#counters.check(deadline);
+    await deadline.retry(() => this.checkApart(deadline));
+  }
+
+  async read(deadline: Deadline, name: string): Promise<bigint> {
+    return (await this.#counters.read(deadline, this.#nameOf(name)))?.next ?? 0n;
   }
 
   /** While claims fail, each try would use up a frame of the main store. So a write that changes nothing goes first. */
-  probe(ticket: Ticket, name: string): Promise<void> | undefined {
-    if (!this.#isFailing) return undefined;
-    return this.#counters.advance(ticket, name, 0n).catch((error: unknown) => {
+  async probe(deadline: Deadline, name: string): Promise<void> {
+    await this.#counters.advance(deadline, this.#nameOf(name), 0n).catch((error: unknown) => {
       if (!wasCode(error, 'NOT_FOUND')) throw error;
     });
   }
 
   /** Raises the mark to `to`. The IDs from the result up to there, if any, are the caller's alone. */
-  async claim(ticket: Ticket, name: string, from: bigint, to: bigint, mayWait: boolean): Promise<bigint> {
-    try {
-      const previous = await (this.#counters.store.claim
-        ? this.#claimInOrder(ticket, name, from, to, mayWait)
-        : this.#claimByReserving(ticket, name, from, to));
-      this.#isFailing = false;
-      return previous;
-    } catch (error) {
-      this.#isFailing = true;
-      throw error;
-    }
+  async claim(
+    deadline: Deadline,
+    name: string,
+    memory: MarkMemory,
+    from: bigint,
+    to: bigint,
+    mayWait: boolean,
+  ): Promise<bigint> {
+    memory.hasClaimFailed = true;
+    const previous = await (this.#counters.store.claim
+      ? this.#claimInOrder(deadline, this.#nameOf(name), memory, from, to, mayWait)
+      : this.#claimByReserving(deadline, this.#nameOf(name), from, to));
+    memory.hasClaimFailed = false;
+    return previous;
+  }
+
+  #nameOf(name: string): string {
+    if (this.#space === undefined) return name;
+    const spelt = `${this.#space}:${name}`;
+    return spelt.length <= MAX_NAME_LENGTH ? spelt : `${this.#space}:${hash('sha256', name)}`;
   }
 
   /**
    * A claim voids every earlier frame that is not claimed yet. So it lets those go first for a moment; otherwise
    * a process far from the witness would lose every race.
    */
-  async #claimInOrder(ticket: Ticket, name: string, from: bigint, to: bigint, mayWait: boolean): Promise<bigint> {
-    const clock = this.#clock;
-    let inOrder = mayWait && clock.now() >= this.#impatientUntil;
+  async #claimInOrder(
+    deadline: Deadline,
+    name: string,
+    memory: MarkMemory,
+    from: bigint,
+    to: bigint,
+    mayWait: boolean,
+  ): Promise<bigint> {
+    const { clock } = deadline;
+    let inOrder = mayWait && clock.now() >= (memory.noOrderUntil ?? 0);
     let [seen, seenAt] = [-1n, 0];
     for (let pollMs = 1; ; pollMs = Math.min(LONGEST_POLL_MS, pollMs * 2)) {
-      const previous = await this.#counters.claim(ticket, name, { from, to, inOrder });
+      const previous = await this.#counters.claim(deadline, name, { from, to, inOrder });
       if (previous === 'new') return 0n;
       if (typeof previous !== 'bigint')
         throw new WitnessError(new IdframeError('INVALID_ARGUMENT', "claim() must give a bigint or 'new'."));
       if (previous >= from || !inOrder) return previous;
       const now = clock.now();
       if (previous !== seen) [seen, seenAt] = [previous, now];
-      inOrder = now - seenAt < PATIENCE_MS && ticket.deadline - now > 2 * PATIENCE_MS;
-      if (inOrder) await ticket.pause(clock, pollMs);
-      else this.#impatientUntil = now + IMPATIENT_MS;
+      inOrder = now - seenAt < ORDER_WAIT_MS && deadline.rank - now > 2 * ORDER_WAIT_MS;
+      if (inOrder) await deadline.sleep(pollMs);
+      else memory.noOrderUntil = now + NO_ORDER_MS;
     }
   }
 
   /** For a store with no `claim`: a range that its `reserve` grants is the caller's alone too. */
-  async #claimByReserving(ticket: Ticket, name: string, from: bigint, to: bigint): Promise<bigint> {
+  async #claimByReserving(deadline: Deadline, name: string, from: bigint, to: bigint): Promise<bigint> {
     const counters = this.#counters;
-    const mark = (await counters.read(ticket, name))?.next;
-    if (mark === undefined && (await counters.create(ticket, name, { start: to }))) return 0n;
-    if (mark === undefined || mark < from) await counters.advance(ticket, name, from);
-    let [previous, reached] = [greater(from, mark), greater(from, mark)];
+    const mark = (await counters.read(deadline, name))?.next;
+    if (mark === undefined && (await counters.create(deadline, name, { start: to }))) return 0n;
+    // A mark that rests at `from` looks like a repeat to the owner of the frame before, so a short gap is reserved too.
+    const isFarBehind = from - (mark ?? 0n) > LONGEST_GAP_RESERVED;
+    if (isFarBehind) await counters.advance(deadline, name, from);
+    let reached = isFarBehind ? from : (mark ?? 0n);
+    let previous = reached;
     while (reached < to) {
       const request = { size: Number(lesser(to - reached, BigInt(MAX_FRAME_SIZE))), max: to - 1n };
       try {
-        const { first, last } = checkFrame(await counters.reserve(ticket, name, request));
+        const { first, last } = checkFrame(await counters.reserve(deadline, name, request));
         if (first !== reached) previous = first;
         reached = last + 1n;
       } catch (error) {
-        const passed = wasCode(error, 'EXHAUSTED') ? await this.read(ticket, name) : 0n;
+        const passed = wasCode(error, 'EXHAUSTED') ? ((await counters.read(deadline, name))?.next ?? 0n) : 0n;
         if (passed < to) throw error;
         return passed;
       }

@@ -1,75 +1,46 @@
-import { Attempts, atOnce } from '../allocator/attempts.js';
-import type { WitnessView } from '../allocator/context.js';
-import type { Guard } from '../allocator/guard.js';
-import { Counters } from '../batching/counters.js';
-import { type IdframeError, invalid, messageOf, show } from '../errors.js';
-import type { Ticket } from '../scheduling/ticket.js';
-import {
-  concurrencyOf,
-  type Finding,
-  type FrameStore,
-  type Location,
-  type Page,
-  type SequenceState,
-} from '../stores/frame-store.js';
-import { WitnessGuard } from './guard.js';
+import { type IdframeError, invalid, messageOf } from '../errors.js';
+import { Counters } from '../scheduling/counters.js';
+import type { Deadline } from '../scheduling/deadline.js';
+import { Dispatcher } from '../scheduling/dispatcher.js';
+import { concurrencyOf, type Finding, type FrameStore, type Location } from '../stores/frame-store.js';
 import { Marks, WitnessError } from './marks.js';
 
 export function witnessIsMain(): IdframeError {
   return invalid('The witness is the main table itself, and would go back with it. Give a database on another server.');
 }
 
-/** A second store that fails independently, with time limits and a queue of its own. */
-export class Witness implements WitnessView {
-  readonly #store: FrameStore;
-  readonly #attempts: Attempts;
-  readonly #marks: Marks;
-  readonly #main: { store: FrameStore; attempts: Attempts };
+/** A second store that fails independently, with a dispatcher of its own. */
+export class Witness {
+  readonly counters: Counters;
+  readonly #main: Counters;
   #areApart = false;
 
-  constructor(store: FrameStore, main: { store: FrameStore; attempts: Attempts }) {
-    const { clock, timeoutMs } = main.attempts;
-    const blame = (error: IdframeError): IdframeError => (error.code === 'CLOSED' ? error : new WitnessError(error));
-    this.#store = store;
+  constructor(store: FrameStore, main: Counters) {
+    const reword = (error: IdframeError): IdframeError => (error.code === 'CLOSED' ? error : new WitnessError(error));
+    this.counters = new Counters(store, new Dispatcher(main.dispatcher.clock, concurrencyOf(store), reword));
     this.#main = main;
-    this.#attempts = new Attempts(timeoutMs, { clock, concurrency: concurrencyOf(store), blame });
-    this.#marks = new Marks(new Counters(store, this.#attempts.lane), clock);
   }
 
-  guardFor(counters: Counters, space?: string): Guard {
-    return new WitnessGuard(counters, this.#marks, space, (ticket) => this.#checkApart(ticket));
+  marksFor(space?: string): Marks {
+    return new Marks(this.counters, (deadline) => this.#checkApart(deadline), space);
   }
 
-  async mark(name: string): Promise<bigint | undefined> {
-    const read = atOnce((ticket) => this.#marks.read(ticket, name));
-    return (await this.#attempts.retry(() => `read the mark of ${show(name)}`, read)) || undefined;
+  async #checkApart(deadline: Deadline): Promise<void> {
+    if (this.#areApart) return;
+    const [main, witness] = await this.#locate(deadline);
+    if (main && main.server === witness?.server && main.table === witness.table) throw witnessIsMain();
+    this.#areApart = true;
   }
 
-  marks(page: Page): Promise<SequenceState[]> {
-    return this.#attempts.run('list the marks', (attempt) => this.#store.list(page, attempt));
-  }
-
-  async check(): Promise<void> {
-    const store = this.#store;
-    await this.#attempts.once<unknown>((attempt) => store.check?.(attempt) ?? store.list({ limit: 1 }, attempt), false);
-    if (!this.#areApart)
-      await this.#attempts.retry(
-        () => 'locate the witness',
-        atOnce((ticket) => this.#checkApart(ticket)),
-      );
-  }
-
-  async inspect(): Promise<Finding[]> {
+  async inspect(deadline: Deadline): Promise<Finding[]> {
     const check = 'witness';
+    const { store, dispatcher } = this.counters;
     try {
-      const own = await this.#attempts.once(async (attempt) => this.#store.inspect?.(attempt) ?? [], false);
+      const own = await dispatcher.run(deadline, async (attempt) => store.inspect?.(attempt) ?? []);
       const findings = own
         .filter((finding) => finding.check !== 'other systems')
         .map((finding) => ({ ...finding, check: `${check} ${finding.check}` }));
-      const [main, witness] = await this.#attempts.retry(
-        () => 'locate the witness',
-        atOnce((ticket) => this.#locate(ticket)),
-      );
+      const [main, witness] = await deadline.retry(() => this.#locate(deadline));
       if (!main || main.server !== witness?.server) return findings;
       if (main.table === witness.table)
         return [...findings, { level: 'danger', check, message: witnessIsMain().message }];
@@ -80,25 +51,15 @@ export class Witness implements WitnessView {
     }
   }
 
-  close(): Promise<void> {
-    this.#attempts.close();
-    return this.#store.close();
-  }
-
-  async #checkApart(ticket: Ticket): Promise<void> {
-    if (this.#areApart) return;
-    const [main, witness] = await this.#locate(ticket);
-    if (main && main.server === witness?.server && main.table === witness.table) throw witnessIsMain();
-    this.#areApart = true;
-  }
-
   /** A store that cannot say where it is, or an account that may not ask, is taken to be elsewhere. */
-  async #locate(ticket: Ticket): Promise<(Location | undefined)[]> {
+  async #locate(deadline: Deadline): Promise<(Location | undefined)[]> {
     const locations: (Location | undefined)[] = [];
-    for (const { store, attempts } of [this.#main, { store: this.#store, attempts: this.#attempts }]) {
-      const location = attempts.step(ticket, async (attempt) => store.locate?.(attempt));
+    for (const { store, dispatcher } of [this.#main, this.counters]) {
+      const location = dispatcher.run(deadline, async (attempt) => store.locate?.(attempt));
       locations.push(
-        await location.catch((error: IdframeError) => (error.retryable ? Promise.reject(error) : undefined)),
+        await location.catch((error: IdframeError) =>
+          deadline.isEnded || error.retryable ? Promise.reject(error) : undefined,
+        ),
       );
     }
     return locations;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep, setImmediate as tick } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { backoffMs } from '../../src/allocator/attempts.js';
 import { IdframeError } from '../../src/index.js';
+import { backoffMs } from '../../src/scheduling/deadline.js';
 import { allocator } from '../support/databases.js';
 import { ascends, drawInTurn, failureOf, fixedFrames, range } from '../support/ids.js';
 import { MemoryStore } from '../support/memory-store.js';

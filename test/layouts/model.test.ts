@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Attempts } from '../../src/allocator/attempts.js';
 import { storedAtLeast } from '../../src/layouts/layout.js';
 import { resolveLayout } from '../../src/layouts/resolve.js';
 import { Reservation, raiseCounter } from '../../src/stores/sql/moves.js';
@@ -82,7 +81,7 @@ async function interleave(system, moves, paces, layoutOptions = system.layout) {
       setIf(onlyAt === undefined || stored === Number(onlyAt), Math.max(stored, Number(to))),
     ),
   };
-  const attempts = new Attempts(1000);
+  const attempt = { timeoutMs: 1000, onAbandon() {} };
   let floor = 0;
   for (const { advances, amount } of moves) {
     const move = async (attempt) => {
@@ -101,7 +100,7 @@ async function interleave(system, moves, paces, layoutOptions = system.layout) {
       expect([first >= floor, last - first + 1n >= amount]).toEqual([true, true]);
       issued.push(...range(Number(first), Number(last)));
     };
-    await attempts.once(move, false).catch((error) => expect(error.message).toMatch(/between its reads/));
+    await move(attempt).catch((error) => expect(error.message).toMatch(/between its reads/));
   }
   stepPeer(40);
   return issued;

@@ -63,7 +63,7 @@ export const PROGRESS = {
       .map(({ usage }) => `${usage.mostOpen} at once`),
 
   /** An advance marks the witness wherever its target lies, and inside another's frame that looks like a repeat. */
-  'no false alarm'({ calls, alarms, hasGoneBack, hasFaults }) {
+  'no false alarm'({ calls, alarms, hasGoneBack, hasFaults, timeoutMs }) {
     const isExplained = (error, call) => {
       if (error === 'aborted') return true;
       if (error.code === 'CLOSED') return call?.client.isClosed;
@@ -71,7 +71,10 @@ export const PROGRESS = {
       return error.code === 'REWOUND' && hasGoneBack;
     };
     const followsAdvance = ({ error, name, at }) =>
-      error.repaired && calls.some((call) => call.target && name.startsWith(call.name) && call.at < at);
+      /offered.*repaired/.test(error.message) &&
+      calls.some(
+        (call) => call.target && name.startsWith(call.name) && call.at < at && at - call.endedAt < 4 * timeoutMs,
+      );
     return [
       ...calls
         .filter((call) => call.error && !isExplained(call.error, call))

@@ -5,7 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
 import Database from 'better-sqlite3';
 import { expect, it, onTestFinished } from 'vitest';
-import { Attempts } from '../../src/allocator/attempts.js';
+import { Clock } from '../../src/scheduling/clock.js';
+import { Dispatcher } from '../../src/scheduling/dispatcher.js';
 import { raw } from '../../src/stores/sql/fragment.js';
 import { hostFor } from '../../src/stores/sqlite/hosts.js';
 import { SqliteSession } from '../../src/stores/sqlite/session.js';
@@ -33,7 +34,9 @@ it('syncs every commit, although WAL mode lowers the default', async () => {
   );
   const session = new SqliteSession(await hostFor(false), path, false);
   onTestFinished(() => session.close());
-  const setting = await new Attempts(1000).run('read', (attempt) => session.select(raw('PRAGMA synchronous'), attempt));
+  const setting = await new Dispatcher(new Clock(1000)).call('read', (attempt) =>
+    session.select(raw('PRAGMA synchronous'), attempt),
+  );
   expect(setting).toEqual([['3']]);
 });
 

@@ -1,8 +1,9 @@
 import mssql from 'mssql';
 import oracledb from 'oracledb';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
-import { Attempts } from '../../src/allocator/attempts.js';
 import { createStore } from '../../src/index.js';
+import { Clock } from '../../src/scheduling/clock.js';
+import { Dispatcher } from '../../src/scheduling/dispatcher.js';
 import { DIALECTS, scriptsFor } from '../../src/stores/dialects.js';
 // Here, because a grammar takes long to start in each process.
 import '../series/unrun-servers.js';
@@ -184,13 +185,13 @@ describe.each(Object.entries(SERVERS))('%s against a fake connection', (name, se
       'leaf',
       { kind: 'custom', table: 'one', keyColumn: null, valueColumn: 'v', stores: 'next-free' },
     ];
-    const attempts = new Attempts(5000);
+    const dispatcher = new Dispatcher(new Clock(5000));
     for (const options of [
       ...layouts.map((layout) => ({ layout })),
       { table: 'app.idframe_sequences', procedure: true },
     ]) {
       const store = createStore(server.url, options);
-      await attempts.run('use', async (attempt) => {
+      await dispatcher.call('use', async (attempt) => {
         await store.create('s', { max: 500n }, attempt);
         await store.reserve('s', { size: 1, max: 1000n, widenUpTo: 10 }, attempt);
         await store.reserve('s', { size: 5, max: 1000n }, attempt);

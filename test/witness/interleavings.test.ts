@@ -1,7 +1,6 @@
 import { expect, it } from 'vitest';
-import { GuardedRow } from '../../src/allocator/guarded-row.js';
+import { Row } from '../../src/allocator/row.js';
 import { memoryStore } from '../../src/index.js';
-import { WitnessGuard } from '../../src/witness/guard.js';
 import { Marks, WitnessError } from '../../src/witness/marks.js';
 import { duplicatesIn, range } from '../support/ids.js';
 
@@ -34,7 +33,7 @@ class Rewindable {
   }
 }
 
-/** The shipped row, guard and marks, over stores whose every step waits until the schedule lets it happen. */
+/** The shipped row and marks, over stores whose every step waits until the schedule lets it happen. */
 function startProcess(sizes, stores, claiming, issued) {
   const process = { history: '', step: undefined, onRest: undefined };
   const step = (store, method, argument) =>
@@ -56,12 +55,12 @@ function startProcess(sizes, stores, claiming, issued) {
     Object.fromEntries(
       ['reserve', 'create', 'advance', 'read', 'claim'].map((method) => [
         method,
-        (_ticket, _name, argument) => step(store, method, argument),
+        (_deadline, _name, argument) => step(store, method, argument),
       ]),
     );
   const witness = { ...countersOf('witness'), store: { claim: claiming !== 'by reserving' } };
   if (claiming === 'read, then raise') {
-    witness.claim = async (_ticket, _name, claim) => {
+    witness.claim = async (_deadline, _name, claim) => {
       const mark = (await step('witness', 'read'))?.next ?? 0n;
       await step('witness', 'claim', { ...claim, inOrder: false });
       return mark;
@@ -70,10 +69,17 @@ function startProcess(sizes, stores, claiming, issued) {
   // Patience runs out at the second look.
   let looks = 0;
   const clock = { now: () => ++looks * 1000 };
-  const ticket = { isFirstTry: claiming === 'in order', deadline: Number.POSITIVE_INFINITY, pause: async () => {} };
-  const counters = countersOf('main');
-  const guard = new WitnessGuard(counters, new Marks(witness, clock), undefined, async () => {});
-  const row = new GuardedRow('s', {}, { counters, guard, create: true });
+  const deadline = {
+    clock,
+    failures: claiming === 'in order' ? 0 : 1,
+    rank: Number.POSITIVE_INFINITY,
+    sleep: async () => {},
+  };
+  const row = new Row(
+    's',
+    {},
+    { counters: countersOf('main'), marks: new Marks(witness, async () => {}), create: true },
+  );
   const rested = () => new Promise((resolve) => Object.assign(process, { onRest: resolve }));
   process.started = rested();
   process.advance = () => {
@@ -84,7 +90,7 @@ function startProcess(sizes, stores, claiming, issued) {
   };
   (async () => {
     for (const size of sizes) {
-      const { first, last } = await row.reserve(ticket, size, undefined);
+      const { first, last } = await row.reserve(deadline, size, undefined);
       issued.push(...range(Number(first), Number(last)));
     }
   })()

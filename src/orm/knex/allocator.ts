@@ -1,15 +1,15 @@
 import '../../stores/all.js';
 import type { Knex } from 'knex';
-import type { Allocator } from '../../allocator/allocator.js';
 import { type AllocatorOptions, createAllocator } from '../../create-allocator.js';
 import { invalid, show, warn } from '../../errors.js';
 import { DEFAULT_TABLE } from '../../limits.js';
+import type { Allocator } from '../../public-allocator.js';
 import { STORE_KEYS, type StoreOptions, type StoreTarget, storeFor } from '../../stores/create-store.js';
 import type { FrameStore } from '../../stores/frame-store.js';
 import { postgres } from '../../stores/postgres/dialect.js';
 import { resolveOptions, withOptions } from '../../stores/sql/driver.js';
 import { tableNamed } from '../../stores/sql/names.js';
-import type { SqlStore } from '../../stores/sql/sql-store.js';
+import { SqlStore } from '../../stores/sql/sql-store.js';
 import { configOf, dialectOf } from '../internals/knex.js';
 import { RowFinder } from './row-finder.js';
 import { SearchPathStore } from './search-path-store.js';
@@ -42,17 +42,16 @@ export function allocatorFromKnex(knex: Knex, options: KnexAllocatorOptions = {}
 function storeOn(knex: Knex, options: StoreOptions, { onError, create }: KnexAllocatorOptions): FrameStore {
   const target = targetOf(knex);
   const store = storeFor(target, options);
-  if (target.dialect !== 'postgres' || options.layout || options.procedure) return store;
+  if (target.dialect !== 'postgres' || !(store instanceof SqlStore) || options.layout || options.procedure)
+    return store;
   if (tableNamed(postgres, options.table ?? DEFAULT_TABLE, true).schema !== undefined) return store;
   const { schema, currentSchema = schema } = configOf(knex).connection as Settings;
   if (typeof currentSchema === 'string' && currentSchema !== (target.origin.schema ?? 'public')) {
     const message = `Knex does not read the schema ${show(currentSchema)} in its URL, but createAllocator() does, and would keep other counters. Give it to Knex as searchPath.`;
     warn(onError, message, '');
   }
-  const rows = new RowFinder(knex, store as SqlStore, create !== false, (message, name) =>
-    warn(onError, message, name),
-  );
-  return new SearchPathStore(store as SqlStore, rows);
+  const rows = new RowFinder(knex, store, create !== false, (message, name) => warn(onError, message, name));
+  return new SearchPathStore(store, rows);
 }
 
 function targetOf(knex: Knex): StoreTarget {

@@ -15,12 +15,13 @@ import type {
   SequenceDefinition,
   SequenceState,
 } from '../../stores/frame-store.js';
+import type { OnSql, SqlPlace } from '../../stores/sql/place.js';
 import type { SqlStore } from '../../stores/sql/sql-store.js';
 import { reserveFromAll } from './reserve-from-all.js';
 import type { RowFinder } from './row-finder.js';
 
 /** PostgreSQL's counters for a Knex instance, each in the schema that holds its row. */
-export class SearchPathStore implements FrameStore {
+export class SearchPathStore implements OnSql {
   readonly concurrency: number;
   readonly #first: SqlStore;
   readonly #rows: RowFinder;
@@ -96,7 +97,7 @@ export class SearchPathStore implements FrameStore {
   }
 
   /** A series has no table of the application's to stand beside, and each search path would lead to counters of its own. */
-  get place(): SqlStore['place'] {
+  get place(): SqlPlace {
     const { place } = this.#first;
     if ((place.table.schema ?? 'public') === 'public') return place;
     throw invalid(

@@ -2,9 +2,9 @@ import { checkKeyColumns } from '../../allocator/options.js';
 import { invalid } from '../../errors.js';
 import { checkKeys } from '../../validate.js';
 import type { AuditOptions, AuditReport, Cases, CounterAudit, Place } from '../contract.js';
-import type { Counters } from '../counters.js';
+import type { SeriesCounters } from '../counters.js';
+import type { SeriesDatabase } from '../database.js';
 import { readAny } from '../format.js';
-import type { SeriesDatabase } from '../home.js';
 import type { Stored } from '../stored.js';
 import { counterName } from '../tables.js';
 import { NumberSet, note } from './number-set.js';
@@ -27,16 +27,16 @@ interface Tally extends Place {
 
 /** Safe while others draw: only numbers drawn before it began can be missing, and counters are judged at its end. */
 export async function audit(
-  home: SeriesDatabase | undefined,
+  database: SeriesDatabase | undefined,
   { name, format, formats }: Stored,
-  counters: Counters,
+  counters: SeriesCounters,
   options: AuditOptions,
 ): Promise<AuditReport> {
-  checkKeys('audit()', options, ['from', 'onProgress']);
+  checkKeys('audit()', options, ['from', 'onProgress', 'signal']);
   const sources = new Set(checkKeyColumns('The option from of audit()', options.from));
-  const { onProgress = () => {} } = options;
+  const { onProgress = () => {}, signal } = options;
   if (typeof onProgress !== 'function') throw invalid('onProgress must be a function.');
-  if (!home) throw invalid('This store cannot read tables. Give the URL of the database itself.');
+  if (!database) throw invalid('This store cannot read tables. Give the URL of the database itself.');
 
   const tallies = new Map<string, Tally>();
   function tallyOf({ period, scope }: Place): Tally {
@@ -49,11 +49,11 @@ export async function audit(
     return tally;
   }
 
-  for (const row of await counters.list(name)) tallyOf(row)[row.isTakeover ? 'takeover' : 'before'] = row.next;
+  for (const row of await counters.list(name, signal)) tallyOf(row)[row.isTakeover ? 'takeover' : 'before'] = row.next;
   const unreadable: Cases<string> = { count: 0, examples: [] };
   let rows = 0;
   for (const source of sources) {
-    await scanColumn(home, source, (page) => {
+    await scanColumn(database, source, signal, (page) => {
       for (const [text] of page) {
         // A draft has no number yet.
         if (text === null || text === undefined) continue;
@@ -65,7 +65,7 @@ export async function audit(
       onProgress(rows);
     });
   }
-  for (const row of await counters.list(name)) if (!row.isTakeover) tallyOf(row).after = row.next;
+  for (const row of await counters.list(name, signal)) if (!row.isTakeover) tallyOf(row).after = row.next;
 
   const { gapless } = format.definition;
   const start = Math.max(...formats.map(({ definition }) => definition.start));

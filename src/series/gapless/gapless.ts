@@ -1,8 +1,10 @@
-import type { Allocator } from '../../allocator/allocator.js';
 import { IdframeError, show } from '../../errors.js';
+import type { Counters } from '../../scheduling/counters.js';
+import type { Deadline } from '../../scheduling/deadline.js';
+import { SharedWork } from '../../scheduling/shared-work.js';
 import { raw, sql } from '../../stores/sql/fragment.js';
 import { qualify } from '../../stores/sql/names.js';
-import type { SeriesDatabase } from '../home.js';
+import type { SeriesDatabase } from '../database.js';
 import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
 import type { Stored } from '../stored.js';
 import { transactionOf } from './recognise.js';
@@ -20,20 +22,20 @@ const latest = new WeakMap<object, Promise<unknown>>();
 /** Moves one series' counters inside callers' transactions. The database's own errors pass through. */
 export class Gapless {
   readonly #sql: SeriesDatabase;
-  readonly #ids: Allocator;
+  readonly #counters: Counters;
   readonly #statements: Statements;
   #table: string;
   #definitions: string;
   /** Whether those names mean the same tables on every connection. */
   #isPinned: boolean;
   /** On MySQL, the rows that are known to be there, or are being made. */
-  readonly #made = new Map<string, Promise<unknown>>();
+  readonly #made = new Map<string, SharedWork<void> | true>();
   #confirmed: { stored: Stored; at: number } | undefined;
 
-  constructor(place: SeriesDatabase, counters: Allocator) {
+  constructor(place: SeriesDatabase, counters: Counters) {
     const { database, tables } = place;
     this.#sql = place;
-    this.#ids = counters;
+    this.#counters = counters;
     this.#statements = STATEMENTS[database.dialect.name];
     this.#table = tables.counters.quoted;
     this.#definitions = tables.definitions.quoted;
@@ -41,23 +43,28 @@ export class Gapless {
   }
 
   /** Throws if the table of counters is gone. To make it again would start every period anew. */
-  async check(): Promise<void> {
-    const { database, attempts } = this.#sql;
-    const query = raw(`SELECT 1 FROM ${this.#table} WHERE 1 = 0`);
-    await attempts.run('read the counters of series', (attempt) =>
-      database.reading(attempt, (select) => select(query)),
-    );
-    await this.#pin();
+  async check(deadline: Deadline): Promise<void> {
+    await this.#sql.select(deadline, raw(`SELECT 1 FROM ${this.#table} WHERE 1 = 0`));
+    await this.pin(deadline);
+  }
+
+  /** Whether `prepare` has nothing left to do. */
+  isPrepared(counter: () => string): boolean {
+    return this.#isPinned && (this.#statements.insert !== undefined || this.#made.get(counter()) === true);
+  }
+
+  /** What a draw needs from our own connections. */
+  async prepare(deadline: Deadline, counter: string, start: number): Promise<void> {
+    await this.pin(deadline);
+    if (!this.#statements.insert) await this.#makeRow(deadline, counter, start);
   }
 
   /** A caller's search path could lead to other tables of the same name, so its statements name our own connection's. */
-  async #pin(): Promise<void> {
+  async pin(deadline: Deadline): Promise<void> {
     if (this.#isPinned) return;
-    const { database, attempts, tables } = this.#sql;
+    const { database, tables } = this.#sql;
     const query = sql`SELECT nspname FROM pg_namespace WHERE oid = (SELECT relnamespace FROM pg_class WHERE oid = to_regclass(${tables.counters.quoted}))`;
-    const [[schema] = []] = await attempts.run('find the counters of series', (attempt) =>
-      database.reading(attempt, (select) => select(query)),
-    );
+    const [[schema] = []] = await this.#sql.select(deadline, query);
     if (!schema) return;
     this.#table = qualify(database.dialect, schema, tables.counters.name).quoted;
     this.#definitions = qualify(database.dialect, schema, tables.definitions.name).quoted;
@@ -94,7 +101,6 @@ export class Gapless {
     counter: string,
     count: number,
   ): Promise<{ first?: number; next?: number }> {
-    if (!this.#isPinned) await this.#pin();
     const { literal, advance, insert, seesCommits } = this.#statements;
     const { definition, last } = stored.format;
     const name = literal(counter);
@@ -104,7 +110,6 @@ export class Gapless {
     const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
     const inForce = isTrusted ? '' : ` AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
     const guard = `next_value <= ${last - count + 1}${inForce}`;
-    if (!insert) await this.#makeRow(counter, definition.start);
     for (let inserted = false; ; inserted = true) {
       const after = await advance(tx, { table: this.#table, name, count, guard });
       if (after && !isTrusted) this.#confirmed = { stored, at };
@@ -124,7 +129,6 @@ export class Gapless {
   }
 
   async read(tx: Transaction, counter: string, lock = ''): Promise<number | undefined> {
-    if (!this.#isPinned) await this.#pin();
     const column = this.#sql.database.dialect.asText('next_value');
     const where = `name = ${this.#statements.literal(counter)}`;
     const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#table} WHERE ${where}${lock}`);
@@ -135,19 +139,17 @@ export class Gapless {
    * InnoDB deadlocks callers that wait for a new row whose maker rolls back, and locks the gap where a row is
    * missing. So the row is committed first, on a connection of our own. That uses no number.
    */
-  #makeRow(counter: string, start: number): Promise<unknown> {
-    const known = this.#made.get(counter);
-    if (known) return known;
-    const make = async (): Promise<unknown> =>
-      (await this.#ids.describe(counter)) ?? this.#ids.create(counter, { start, frameSize: 1 });
-    const making = make().catch(async (error: unknown) => {
-      // An insert that lost the race waits for whoever has drawn on the row since.
-      if (await this.#ids.describe(counter).catch(() => undefined)) return;
-      this.#made.delete(counter);
-      throw error;
-    });
+  async #makeRow(caller: Deadline, counter: string, start: number): Promise<void> {
+    const making = this.#made.get(counter) ?? new SharedWork<void>();
+    if (making === true) return;
     if (this.#made.size >= MAX_OPEN_COUNTERS) this.#made.clear();
     this.#made.set(counter, making);
-    return making;
+    // Each try looks first: an insert that lost the race waits for whoever has drawn on the row since.
+    const make = async (deadline: Deadline): Promise<void> => {
+      if (!(await this.#counters.read(deadline, counter)))
+        await this.#counters.create(deadline, counter, { start: BigInt(start), frameSize: 1 });
+    };
+    await making.join(caller, (deadline) => deadline.retry(() => make(deadline)));
+    this.#made.set(counter, true);
   }
 }

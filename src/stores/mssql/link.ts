@@ -11,6 +11,8 @@ interface ServerError {
 /** What we use of a connection of tedious, the driver under `mssql`. */
 interface Tds {
   socket?: Socket;
+  /** Private to the driver. Until it resolves there is no socket to destroy, and only its signal can end it. */
+  connectOnPort?(port: number, inParallel: boolean, signal: AbortSignal, ...rest: unknown[]): unknown;
   on(event: 'end', listener: () => void): unknown;
   on(event: 'errorMessage', listener: (error: ServerError) => void): unknown;
 }
@@ -23,6 +25,7 @@ export class Link {
   alive = true;
   /** For `new ConnectionPool()`. */
   readonly config: config;
+  readonly #cutting = new AbortController();
   #current: Tds | undefined;
   #errors: ServerError[] = [];
 
@@ -58,7 +61,9 @@ export class Link {
   /** Cancelling a request would wait for the server to agree, and keep the process alive while it is silent. */
   cut(): void {
     this.alive = false;
-    this.#current?.socket?.on('error', () => {}).destroy(new Error('The connection was given up.'));
+    const reason = new Error('The connection was given up.');
+    this.#cutting.abort(reason);
+    this.#current?.socket?.on('error', () => {}).destroy(reason);
   }
 
   /** The pool makes a trial connection before the one that it keeps. */
@@ -66,6 +71,14 @@ export class Link {
     const isKept = this.#current !== undefined;
     this.#current = connection;
     this.#errors = [];
+    const connect = connection.connectOnPort?.bind(connection);
+    connection.connectOnPort &&= (port, inParallel, signal, ...rest) =>
+      connect?.(
+        port,
+        inParallel,
+        signal instanceof AbortSignal ? AbortSignal.any([signal, this.#cutting.signal]) : signal,
+        ...rest,
+      );
     connection.on('errorMessage', (error) => this.#errors.push(error));
     connection.on('end', () => {
       if (isKept) this.alive = false;

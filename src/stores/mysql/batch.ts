@@ -1,4 +1,5 @@
-import { asJson, type BatchRow, type BatchSql, firstCells, pairUp } from '../sql/batch-sql.js';
+import { asJson, firstCells, pairUp } from '../sql/batch-sql.js';
+import type { BatchRow, BatchSql } from '../sql/dialect.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 
 const ASKED = `JSON_TABLE(@idframe_asked, '$[*]' COLUMNS (place FOR ORDINALITY,
@@ -48,6 +49,8 @@ export const batch: BatchSql = {
       look,
     ];
   },
+
+  insertSkipsExisting: false,
 
   readInserted([before, after = []]) {
     const old = firstCells(before);

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Connection, ResultSetHeader } from 'mysql2';
 import { IdframeError } from '../../errors.js';
+import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, textRow } from '../sql/driver.js';
 import { SqlError } from '../sql/faults.js';
@@ -10,6 +11,7 @@ import { mysql } from './dialect.js';
 import { IS_READ_ONLY } from './scripts.js';
 
 const IN_TRANSACTION = 1;
+const LOCK_TIMED_OUT = 1205;
 
 /**
  * A lax sql_mode would clamp an overflow and return the same frame again. completion_type stands in for
@@ -36,6 +38,9 @@ export class MysqlSession implements Session {
   alive = true;
   readonly #connection: Connection;
   #querying = false;
+  #lockWaitSeconds = LOCK_WAIT_SECONDS;
+  /** An error after which the transaction has been rolled back. */
+  #rolledBack: unknown;
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -49,20 +54,21 @@ export class MysqlSession implements Session {
     await this.#query(SETUP);
   }
 
-  async select(query: Sql): Promise<Row[]> {
-    return (await this.#query<unknown[][]>(query)).map(textRow);
+  async select(query: Sql, attempt: Attempt): Promise<Row[]> {
+    return (await this.#queryIn<unknown[][]>(attempt, query)).map(textRow);
   }
 
   /**
    * A whole transaction in one round trip. It reads the row on both sides of the update, because the
    * reply's insertId, the usual shortcut, is wrong under some triggers.
    */
-  async update({ table, key, guard, assignment, returning, step }: Update): Promise<Row[]> {
+  async update({ table, key, guard, assignment, returning, step }: Update, attempt: Attempt): Promise<Row[]> {
     const columns = raw(returning.map(mysql.asText).join(', '));
     const from = sql`FROM ${raw(table)} WHERE ${key} FOR UPDATE`;
-    const [, before, update, after, commit] = await this.#query<
+    const [, before, update, after, commit] = await this.#queryIn<
       [unknown, unknown[][], ResultSetHeader, unknown[][], ResultSetHeader]
     >(
+      attempt,
       sql`START TRANSACTION;
         SELECT ${raw(IS_READ_ONLY)}, ${columns} ${from};
         UPDATE ${raw(table)} SET ${assignment} WHERE ${key} AND ${guard};
@@ -82,22 +88,24 @@ export class MysqlSession implements Session {
   }
 
   /** A statement of its own: after an UPDATE in one transaction, first rows deadlock. */
-  async insert({ table, key, columns, values, keyIsUnique }: Insert): Promise<boolean> {
+  async insert({ table, key, columns, values, keyIsUnique }: Insert, attempt: Attempt): Promise<boolean> {
     const rows = keyIsUnique
       ? sql`VALUES (${values})`
       : sql`SELECT ${values} FROM DUAL WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} WHERE ${key})`;
-    const { affectedRows } = await this.#query<ResultSetHeader>(
+    const { affectedRows } = await this.#queryIn<ResultSetHeader>(
+      attempt,
       sql`INSERT INTO ${raw(table)} (${raw(columns)}) ${rows}`,
     );
     return affectedRows === 1;
   }
 
-  async define(statement: string): Promise<void> {
-    await this.#query(raw(statement));
+  async define(statement: string, attempt: Attempt): Promise<void> {
+    await this.#queryIn(attempt, raw(statement));
   }
 
-  async commit(script: Sql[]): Promise<Row[][]> {
-    const [, readOnly, ...results] = await this.#query<[unknown, unknown[][], ...(unknown[][] | ResultSetHeader)[]]>(
+  async commit(script: Sql[], attempt: Attempt): Promise<Row[][]> {
+    const [, readOnly, ...results] = await this.#queryIn<[unknown, unknown[][], ...(unknown[][] | ResultSetHeader)[]]>(
+      attempt,
       sql`START TRANSACTION; SELECT ${raw(IS_READ_ONLY)}; ${join(script, '; ')}; COMMIT`,
     );
     if (String(readOnly[0]?.[0]) === '1') throw new SqlError(mysql.title, 'read-only', 'read_only is set');
@@ -107,11 +115,15 @@ export class MysqlSession implements Session {
     return results.filter((result) => Array.isArray(result)).map((rows) => rows.map(textRow));
   }
 
-  async callRoutine(routine: string, args: Sql): Promise<Row | undefined> {
+  async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
     const call = sql`CALL ${raw(routine)}(${args})`;
-    const [rows, status] = await this.#query<[unknown[][], ResultSetHeader]>(call);
+    const [rows, status] = await this.#queryIn<[unknown[][], ResultSetHeader]>(attempt, call);
     if (status.warningStatus > 0) throw inDoubt('gave a warning');
     return rows[0] && textRow(rows[0]);
+  }
+
+  survives(error: unknown): boolean {
+    return this.alive && error === this.#rolledBack;
   }
 
   keepProcessAlive(keep: boolean): void {
@@ -128,6 +140,24 @@ export class MysqlSession implements Session {
 
   get #socket(): Socket {
     return (this.#connection as Connection & { stream: Socket }).stream;
+  }
+
+  /** MariaDB takes a wait of 0 for none. MySQL makes 1 s of it. */
+  async #queryIn<T>({ noWait }: Attempt, statement: Sql): Promise<T> {
+    const seconds = noWait ? 0 : LOCK_WAIT_SECONDS;
+    if (seconds !== this.#lockWaitSeconds) {
+      this.#lockWaitSeconds = seconds;
+      await this.#query(raw(`SET SESSION innodb_lock_wait_timeout = ${seconds}, lock_wait_timeout = ${seconds}`));
+    }
+    try {
+      return await this.#query<T>(statement);
+    } catch (error) {
+      if (noWait && (error as { errno?: number }).errno === LOCK_TIMED_OUT) {
+        await this.#query(raw('ROLLBACK'));
+        this.#rolledBack = error;
+      }
+      throw error;
+    }
   }
 
   #query<T>(statement: Sql): Promise<T> {

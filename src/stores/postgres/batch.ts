@@ -1,4 +1,5 @@
-import { type BatchRow, type BatchSql, firstCells, type Moved } from '../sql/batch-sql.js';
+import { firstCells } from '../sql/batch-sql.js';
+import type { BatchRow, BatchSql, Moved } from '../sql/dialect.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
 
 function unnest(members: readonly BatchRow[]): Sql {
@@ -41,6 +42,8 @@ export const batch: BatchSql = {
       WHERE (SELECT 1 FROM ${raw(table)} t WHERE t.name = a.name) IS NULL ORDER BY place
       ON CONFLICT (name) DO NOTHING RETURNING name`,
   ],
+
+  insertSkipsExisting: true,
 
   readInserted: (results) => firstCells(results.at(-1)),
 };

@@ -11,6 +11,9 @@ export function durableCommit(scope: 'transaction' | 'session'): string {
 
 export const DURABLE_COMMIT = durableCommit('transaction');
 
+/** By this a caller of the routine asks for a shorter wait for the row. The routine of 0.2 and before ignores it. */
+export const LOCK_WAIT_SETTING = 'idframe.lock_timeout';
+
 export function createTable(table: string): string {
   return `CREATE TABLE IF NOT EXISTS ${table} (
   name varchar(200) COLLATE "C" PRIMARY KEY,
@@ -62,6 +65,8 @@ CREATE OR REPLACE PROCEDURE ${routine.quoted}(
   INOUT first_id bigint DEFAULT NULL, INOUT last_id bigint DEFAULT NULL,
   INOUT row_frame_size integer DEFAULT NULL, INOUT row_max_value bigint DEFAULT NULL)
 LANGUAGE plpgsql AS $body$
+DECLARE
+  lock_wait text := COALESCE(NULLIF(current_setting('${LOCK_WAIT_SETTING}', true), ''), '${LOCK_WAIT_SECONDS}s');
 BEGIN
   -- From a DO block or another procedure the COMMIT below would succeed, and take the caller's writes with it.
   IF txid_current_if_assigned() IS NOT NULL THEN
@@ -70,7 +75,7 @@ BEGIN
   -- Commits nothing. Inside BEGIN ... COMMIT it fails with "invalid transaction termination".
   COMMIT;
   SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
-  PERFORM set_config('lock_timeout', '${LOCK_WAIT_SECONDS}s', true);
+  PERFORM set_config('lock_timeout', lock_wait, true);
   PERFORM ${DURABLE_COMMIT};
   SELECT * INTO first_id, last_id, row_frame_size, row_max_value FROM ${step}(sequence_name, size);
   COMMIT;

@@ -4,18 +4,20 @@ import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { codeOf, LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
+import { BRIEF_LOCK_WAIT_MS, codeOf, LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, send } from './exchange.js';
 import type { PreparedCall } from './prepared-query.js';
 import { HAS_GENERIC_PLANS, IDLE_WARNING, withoutCollation } from './providers.js';
 import type { ReplicaWait } from './replicas.js';
-import { DURABLE_COMMIT, durableCommit } from './scripts.js';
+import { DURABLE_COMMIT, durableCommit, LOCK_WAIT_SETTING } from './scripts.js';
 import { PreparedUpdates, updateStatement } from './updates.js';
 
 type Request = string | PreparedCall;
 
 const NO_SUCH_KEY = '42P10';
+const NO_SUCH_TABLE = '42P01';
+const LOCK_TIMED_OUT = '55P03';
 
 /**
  * A call is one simple query, which PostgreSQL runs as one transaction, with settings that are local to it.
@@ -30,6 +32,8 @@ export class PostgresSession implements Session {
   #prepared: PreparedUpdates | undefined;
   #isSetUp = false;
   #warning: string | undefined;
+  /** The error of the last write that failed. No write leaves a transaction open. */
+  #writeError: unknown;
 
   constructor(client: Client, replicas: ReplicaWait | undefined) {
     this.#client = client;
@@ -99,11 +103,18 @@ export class PostgresSession implements Session {
 
   /** A failed query has rolled its own transaction back. */
   survives(error: unknown): boolean {
-    return this.alive && (error as { code?: string }).code === '42P01';
+    return (
+      this.alive &&
+      (codeOf(error) === NO_SUCH_TABLE || (codeOf(error) === LOCK_TIMED_OUT && error === this.#writeError))
+    );
   }
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
-    const call = sql`CALL ${raw(routine)}(${args})`;
+    // A CALL that commits must stand alone, so the setting is made while its first argument is worked out.
+    const brief = attempt.noWait
+      ? `left(set_config('${LOCK_WAIT_SETTING}', '${BRIEF_LOCK_WAIT_MS}', true), 0) || `
+      : '';
+    const call = sql`CALL ${raw(routine)}(${raw(brief)}${args})`;
     return (await this.#write(this.#inline(call), attempt)).rows[0];
   }
 
@@ -141,7 +152,14 @@ export class PostgresSession implements Session {
     const deadline = replicas ? performance.now() + longestWaitMs(attempt) : 0;
     this.#warning = undefined;
     this.#expectPooler(attempt);
-    const answer = (await send(this.#client, request)).at(-1) as Answer;
+    let answer: Answer;
+    try {
+      answer = (await send(this.#client, request)).at(-1) as Answer;
+    } catch (error) {
+      // The driver may take a statement for prepared although a lock kept it from being so.
+      if (typeof request === 'string') this.#writeError = error;
+      throw error;
+    }
     // A cancelled wait for a synchronous standby is only a warning, and that commit can be lost.
     if (this.#warning !== undefined) {
       throw new IdframeError(

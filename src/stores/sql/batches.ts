@@ -1,9 +1,8 @@
 import { DEFAULT_FRAME_SIZE, greater, LAST_BIGINT_ID, lesser, MAX_FRAME_SIZE } from '../../limits.js';
 import type { Attempt, BatchAnswer, Claim, Frame, FrameRequest, Member, SequenceDefinition } from '../frame-store.js';
-import type { BatchRow, BatchSql, Target } from './batch-sql.js';
 import type { CounterTable } from './counter-table.js';
 import type { Database } from './database.js';
-import type { Row } from './dialect.js';
+import type { BatchRow, BatchSql, Row, Target } from './dialect.js';
 import { isFault } from './faults.js';
 import type { Sql } from './fragment.js';
 
@@ -45,6 +44,8 @@ export class Batches {
   readonly #table: CounterTable;
   readonly #sql: BatchSql;
   #rejectedUntil = 0;
+  /** Rows have just had to be made, and could be. So the next reservations make theirs in the same commit. */
+  #expectsNewRows = false;
 
   constructor(database: Database, table: CounterTable, statements: BatchSql) {
     this.#database = database;
@@ -61,13 +62,28 @@ export class Batches {
         lesser(LAST_BIGINT_ID, max),
       ],
     );
-    return (await this.#move(rows, RESERVE, attempt)).map((move, index) => {
+    const toMake = this.#expectsNewRows
+      ? members.flatMap(({ name, request }) => (request.ifMissing ? [{ name, request: request.ifMissing }] : []))
+      : [];
+    const moves = await this.#move(rows, RESERVE, attempt, toMake);
+    if (toMake.length > 0) {
+      const startOf = (index: number): bigint => members[index]?.request.ifMissing?.start ?? 1n;
+      this.#expectsNewRows = moves.some((move, index) => typeof move === 'object' && move.before === startOf(index));
+    }
+    return moves.map((move, index) => {
       if (typeof move !== 'object') return move;
       const [, size, widenUpTo, lastId] = rows[index] as BatchRow;
       const { before, after, frameSize, max } = move;
       const end = lesser(before + greater(size, lesser(BigInt(frameSize), widenUpTo)), lesser(lastId, max) + 1n);
       return after === end && after > before ? { first: before, last: after - 1n, frameSize, max } : undefined;
     });
+  }
+
+  async advance(members: readonly Member<bigint>[], attempt: Attempt): Promise<BatchAnswer<true | 'missing'>[]> {
+    const rows = members.map(({ name, request: to }): BatchRow => [name, to, 0n, 0n]);
+    return (await this.#move(rows, CLAIM, attempt)).map((move, index) =>
+      typeof move === 'object' ? move.after === greater(move.before, rows[index]?.[1]) || undefined : move,
+    );
   }
 
   async claim(members: readonly Member<Claim>[], attempt: Attempt): Promise<BatchAnswer<bigint | 'new'>[]> {
@@ -94,6 +110,19 @@ export class Batches {
   }
 
   async create(members: readonly Member<SequenceDefinition>[], attempt: Attempt): Promise<BatchAnswer<boolean>[]> {
+    const script = this.#insert(members);
+    let results = await this.#commit(script, attempt);
+    if (results === 'no table') {
+      await this.#table.createTable(attempt);
+      results = await this.#commit(script, attempt);
+    }
+    if (typeof results !== 'object') return members.map(() => undefined);
+    const made = this.#sql.readInserted(results);
+    this.#expectsNewRows = made.size > 0 && this.#sql.insertSkipsExisting;
+    return members.map(({ name }) => made.has(name));
+  }
+
+  #insert(members: readonly Member<SequenceDefinition>[]): Sql[] {
     const rows = members
       .map(
         ({ name, request: { start = 1n, frameSize = DEFAULT_FRAME_SIZE, max = -1n } }): BatchRow => [
@@ -104,19 +133,18 @@ export class Batches {
         ],
       )
       .sort(([a], [b]) => (a < b ? -1 : 1));
-    const script = this.#sql.insert(this.#table.name.quoted, rows);
-    let results = await this.#commit(script, attempt);
-    if (results === 'no table') {
-      await this.#table.createTable(attempt);
-      results = await this.#commit(script, attempt);
-    }
-    if (typeof results !== 'object') return members.map(() => undefined);
-    const made = this.#sql.readInserted(results);
-    return members.map(({ name }) => made.has(name));
+    return rows.length > 0 ? this.#sql.insert(this.#table.name.quoted, rows) : [];
   }
 
-  async #move(rows: BatchRow[], target: Target, attempt: Attempt): Promise<BatchAnswer<Move | 'missing'>[]> {
-    const results = await this.#commit(this.#sql.move(this.#table.name.quoted, rows, target), attempt);
+  /** Rows are made first, so that the script waits only while it holds no lock but on new rows, in their order. */
+  async #move(
+    rows: BatchRow[],
+    target: Target,
+    attempt: Attempt,
+    toMake: Member<SequenceDefinition>[] = [],
+  ): Promise<BatchAnswer<Move | 'missing'>[]> {
+    const script = [...this.#insert(toMake), ...this.#sql.move(this.#table.name.quoted, rows, target)];
+    const results = await this.#commit(script, attempt);
     if (typeof results !== 'object') return rows.map(() => results && 'missing');
     return this.#sql.readMoves(results, rows).map((moved) => (typeof moved === 'string' ? moved : parse(moved)));
   }

@@ -103,7 +103,7 @@ export class CounterTable {
 
   async createTable(attempt: Attempt): Promise<void> {
     const statement = this.#database.dialect.createTable(this.name.quoted);
-    await this.#database.connector.makeDatabase?.();
+    await this.#database.connector.makeDatabase?.(attempt);
     try {
       await this.#database.writing(attempt, (session) => session.define(statement, attempt));
     } catch (error) {

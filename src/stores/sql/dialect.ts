@@ -1,5 +1,4 @@
 import type { Attempt, Finding } from '../frame-store.js';
-import type { BatchSql } from './batch-sql.js';
 import type { Sql } from './fragment.js';
 
 export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'oracle' | 'sqlite';
@@ -92,6 +91,32 @@ export interface Scripts {
   grants?: string;
 }
 
+/** One member: its name, and three numbers whose meaning the statement gives. */
+export type BatchRow = readonly [name: string, x: bigint, y: bigint, z: bigint];
+
+/**
+ * The counter's new value, as SQL over the row `t` and the member `a`.
+ * `LEAST` and `GREATEST` are given no NULL, on which the databases disagree.
+ */
+export type Target = string;
+
+/** The counter before and after, the frame size and the max; or why the row was left alone. */
+export type Moved = Row | 'missing' | 'locked';
+
+/** A dialect's statements for many rows of idframe's own table. Each script is one transaction, in one round trip. */
+export interface BatchSql {
+  /** Never waits for a row, and so can be part of no deadlock. */
+  move(table: string, members: readonly BatchRow[], target: Target): Sql[];
+  /** `results` are the rows of each statement that gave any kind of result set, in order. */
+  readMoves(results: Row[][], members: readonly BatchRow[]): Moved[];
+  /** The members come sorted, which keeps two such scripts from deadlocking. x, y and z fill the columns; a z of -1 is NULL. */
+  insert(table: string, members: readonly BatchRow[]): Sql[];
+  /** Whether `insert` passes over a row that exists without waiting for its lock. */
+  readonly insertSkipsExisting: boolean;
+  /** The names of the rows that the script made. */
+  readInserted(results: Row[][]): Set<string | null | undefined>;
+}
+
 /** All that differs between databases, short of the driver. */
 export interface Dialect {
   readonly name: DialectName;
@@ -133,7 +158,7 @@ export interface Connector {
   readonly idleMs: number;
   connect(attempt: Attempt): Promise<Session>;
   /** Makes what must exist before a connection can: SQLite's file. */
-  makeDatabase?(): Promise<void>;
+  makeDatabase?(attempt: Attempt): Promise<void>;
   close?(): void;
   /** Throws if no write could succeed, for a reason of this connector's own. */
   check?(select: Select): Promise<void>;

@@ -12,11 +12,15 @@ export const IDLE_MS = 30_000;
 export const SHORT_IDLE_MS = 2000;
 
 /** Short enough that the database's own reason arrives before the attempt is given up. */
-export function longestWaitMs(attempt: Attempt): number {
+export function longestWaitMs(attempt: Pick<Attempt, 'timeoutMs'>): number {
   return attempt.timeoutMs * 0.8;
 }
 
-export function lockWaitMs(attempt: Attempt): number {
+/** Long enough for another process's commit. */
+export const BRIEF_LOCK_WAIT_MS = 10;
+
+export function lockWaitMs(attempt: Pick<Attempt, 'timeoutMs' | 'noWait'>): number {
+  if (attempt.noWait) return BRIEF_LOCK_WAIT_MS;
   return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(longestWaitMs(attempt))));
 }
 

@@ -59,6 +59,7 @@ export class SqlError extends IdframeError {
     const { code, what, cure } = { ...MEANINGS[fault], ...causeOf(fault, detail) };
     super(code, `${label} ${what}: ${detail.replace(/\.$/, '')}. ${cure}`, { cause, retryable });
     this.fault = fault;
+    if (fault === 'busy') Object.defineProperty(this, 'isLocked', { value: true });
   }
 }
 

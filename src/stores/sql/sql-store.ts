@@ -32,6 +32,7 @@ import { claimMark, Reservation, raiseCounter } from './moves.js';
 import { routineFor, tableNamed } from './names.js';
 import { optionalNumber, wholeNumber } from './numbers.js';
 import { obstacles } from './obstacles.js';
+import type { OnSql, SqlPlace } from './place.js';
 import { POOL_SIZE } from './pool.js';
 
 export interface SqlStoreOptions {
@@ -48,7 +49,7 @@ export interface SqlStoreOptions {
 export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatabase'] as const;
 
 /** The store for every SQL database. A connector says how to reach it, and a layout what its numbers mean. */
-export class SqlStore implements FrameStore {
+export class SqlStore implements OnSql {
   readonly isForeign: boolean;
   readonly concurrency = POOL_SIZE;
   readonly #layout: Layout;
@@ -81,8 +82,7 @@ export class SqlStore implements FrameStore {
       this.#batches = new Batches(this.#database, this.#table, dialect.batch);
   }
 
-  /** For statements on other tables of idframe's. */
-  get place(): { database: Database; table: QualifiedName; defaultSchema: string | undefined } {
+  get place(): SqlPlace {
     return { database: this.#database, table: this.#table.name, defaultSchema: this.#defaultSchema };
   }
 
@@ -130,6 +130,11 @@ export class SqlStore implements FrameStore {
   get createMany(): FrameStore['createMany'] {
     const batches = this.#batches;
     return batches && ((members, attempt) => batches.create(members, attempt));
+  }
+
+  get advanceMany(): FrameStore['advanceMany'] {
+    const batches = this.#batches;
+    return batches && ((members, attempt) => batches.advance(members, attempt));
   }
 
   get claimMany(): FrameStore['claimMany'] {

@@ -1,4 +1,5 @@
-import { asJson, type BatchRow, type BatchSql, firstCells, pairUp } from '../sql/batch-sql.js';
+import { asJson, firstCells, pairUp } from '../sql/batch-sql.js';
+import type { BatchRow, BatchSql } from '../sql/dialect.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
 
 function asked(members: readonly BatchRow[]): Sql {
@@ -14,15 +15,19 @@ export const batch: BatchSql = {
       FROM ${asked(members)} WHERE t.name = a.name RETURNING name, next_value, frame_size, max_value`,
   ],
 
-  readMoves([before = [], after = []], members) {
+  readMoves(results, members) {
+    const [before = [], after = []] = results.slice(-2);
     const existing = firstCells(before);
     return pairUp(members, before, after, (name) => existing.has(name));
   },
 
   insert: (table, members) => [
     sql`INSERT INTO ${raw(table)} (name, next_value, frame_size, max_value)
-      SELECT name, x, y, NULLIF(z, -1) FROM ${asked(members)} WHERE true ON CONFLICT DO NOTHING RETURNING name`,
+      SELECT name, x, y, NULLIF(z, -1) FROM ${asked(members)}
+      WHERE NOT EXISTS (SELECT 1 FROM ${raw(table)} t WHERE t.name = a.name) ON CONFLICT DO NOTHING RETURNING name`,
   ],
+
+  insertSkipsExisting: true,
 
   readInserted: ([rows]) => firstCells(rows),
 };

@@ -3,7 +3,6 @@ import { thisFile } from '../drivers/unbundled.js';
 import type { Reply, Request } from './engine.js';
 import { HELPER_SOURCE, RELAY_SOURCE, type RelayData } from './helper-programs.js';
 
-const LONGEST_ANSWER_MS = 30_000;
 const LONGEST_EXIT_MS = 1000;
 const GONE: Reply = { error: { code: 'HELPER_GONE', message: "idframe's helper process ended, or did not answer" } };
 
@@ -68,13 +67,14 @@ export class Helper {
     });
     this.#relay.unref();
     if (failure) return { error: { code: undefined, message: failure.message } };
-    return this.#alive ? this.#replyTo(0) : GONE;
+    return this.#alive ? this.#replyTo(0, LONGEST_EXIT_MS) : GONE;
   }
 
-  ask(request: Request): Reply {
+  /** A helper that has not answered within `longestMs` is ended, and the next connection starts another. */
+  ask(request: Request, longestMs: number): Reply {
     if (!this.#alive) return GONE;
     this.#port.postMessage(JSON.stringify([++this.#asked, request]));
-    return this.#replyTo(this.#asked);
+    return this.#replyTo(this.#asked, longestMs);
   }
 
   /** Waits for the helper's end: if this thread ended first, nobody would collect it, and it would stay a zombie. */
@@ -86,9 +86,9 @@ export class Helper {
   }
 
   /** A reply with another number is to a request whose caller was interrupted, and is dropped. */
-  #replyTo(number: number): Reply {
+  #replyTo(number: number, longestMs: number): Reply {
     const prefix = `idframe ${number} `;
-    for (let line = this.#nextLine(LONGEST_ANSWER_MS); line !== null; line = this.#nextLine(LONGEST_ANSWER_MS)) {
+    for (let line = this.#nextLine(longestMs); line !== null; line = this.#nextLine(longestMs)) {
       if (line.startsWith(prefix)) return JSON.parse(line.slice(prefix.length));
     }
     this.stop();
@@ -103,7 +103,8 @@ export class Helper {
       const line: string | null | undefined = this.#threads.receiveMessageOnPort(this.#port)?.message;
       if (line === null) this.#alive = false;
       if (line !== undefined) return line;
-      if (Atomics.wait(this.#posted, 0, posted, 100) === 'timed-out') waitedMs += 100;
+      const waitMs = Math.min(100, longestMs - waitedMs);
+      if (Atomics.wait(this.#posted, 0, posted, waitMs) === 'timed-out') waitedMs += waitMs;
     }
     return null;
   }

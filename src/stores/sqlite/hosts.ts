@@ -1,5 +1,7 @@
 import { IdframeError, messageOf } from '../../errors.js';
+import { DEFAULT_TIMEOUT_MS } from '../../limits.js';
 import { thisFile } from '../drivers/unbundled.js';
+import type { Attempt } from '../frame-store.js';
 import { type Reply, type Request, startEngine } from './engine.js';
 import { Helper } from './helper.js';
 import { loadedSqliteLibraries } from './libraries.js';
@@ -10,8 +12,8 @@ const LINGER_MS = 5000;
 /** Where SQLite runs: in the helper process, or in this one. */
 export interface Host {
   readonly alive: boolean;
-  /** Throws the library's error, with its `code`. */
-  call<T>(request: Request): T;
+  /** Throws the library's error, with its `code`. The helper gets as long as `attempt`, or as the last one. */
+  call<T>(request: Request, attempt?: Attempt): T;
 }
 
 function unwrap<T>(reply: Reply): T {
@@ -32,6 +34,7 @@ class IsolatedHost implements Host {
   readonly #helper: Helper;
   readonly #handles = new Set<number>();
   #lingering: NodeJS.Timeout | undefined;
+  #longestMs = DEFAULT_TIMEOUT_MS;
 
   constructor(helper: Helper) {
     this.#helper = helper;
@@ -43,12 +46,15 @@ class IsolatedHost implements Host {
     return this.#helper.alive;
   }
 
-  call<T>(request: Request): T {
+  call<T>(request: Request, attempt?: Attempt): T {
+    const askedAt = performance.now();
+    this.#longestMs = attempt?.timeoutMs ?? this.#longestMs;
     try {
-      const value = unwrap<T>(this.#helper.ask(request));
+      const value = unwrap<T>(this.#helper.ask(request, this.#longestMs));
       if ('open' in request) this.#handles.add(value as number);
       return value;
     } finally {
+      if (!this.alive) attempt?.blockedThread?.(Math.min(performance.now() - askedAt, this.#longestMs));
       if ('close' in request) this.#handles.delete(request.close);
       if (!('run' in request)) this.#linger();
     }
@@ -67,7 +73,7 @@ class IsolatedHost implements Host {
   readonly #stop = (): void => {
     process.off('exit', this.#stop);
     clearTimeout(this.#lingering);
-    for (const handle of this.#handles) this.#helper.ask({ close: handle });
+    for (const handle of this.#handles) this.#helper.ask({ close: handle }, this.#longestMs);
     this.#helper.stop();
   };
 }

@@ -35,11 +35,13 @@ export class SqliteSession implements Session {
   readonly #inode: number | undefined;
   #handle: number | undefined;
   #tuned = false;
+  /** The one that has the connection now. */
+  #attempt: Attempt | undefined;
 
-  constructor(host: Host, path: string, mayCreate: boolean) {
+  constructor(host: Host, path: string, mayCreate: boolean, attempt?: Attempt) {
     this.#host = host;
     this.#path = path;
-    this.#handle = host.call<number>({ open: path, mayCreate });
+    this.#handle = host.call<number>({ open: path, mayCreate }, attempt);
     this.#inode = this.#inodeNow();
   }
 
@@ -91,9 +93,11 @@ export class SqliteSession implements Session {
   }
 
   async #whenUnlocked<T>(work: () => T, attempt: Attempt): Promise<T> {
-    const giveUpAt = performance.now() + lockWaitMs(attempt);
+    // The lock is on the whole file, so to give way would help nobody.
+    const giveUpAt = performance.now() + lockWaitMs({ timeoutMs: attempt.timeoutMs });
     let versionAtFirst: unknown;
     for (let polls = 1; this.#handle !== undefined; polls++) {
+      this.#attempt = attempt;
       try {
         if (!this.#tuned) this.#run(DURABLE, false);
         this.#tuned = true;
@@ -130,7 +134,10 @@ export class SqliteSession implements Session {
   }
 
   #run(statements: Sql[], inTransaction: boolean): Row[][] {
-    return this.#host.call({ handle: this.#handle ?? 0, run: statements.map(statementOf), inTransaction });
+    return this.#host.call(
+      { handle: this.#handle ?? 0, run: statements.map(statementOf), inTransaction },
+      this.#attempt,
+    );
   }
 
   /** `stat` opens no descriptor, whose closing would drop the application's locks. */

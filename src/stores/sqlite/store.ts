@@ -24,16 +24,16 @@ function fileConnector(path: string, inProcess: boolean): Connector {
     dialect: sqlite,
     label,
     idleMs: IDLE_MS,
-    async connect(): Promise<Session> {
+    async connect(attempt): Promise<Session> {
       if (!existsSync(path)) throw new SqlError(label, 'missing-table', 'the file does not exist');
-      return new SqliteSession(await hostFor(inProcess), path, false);
+      return new SqliteSession(await hostFor(inProcess), path, false, attempt);
     },
     /** Only making a table makes the file, so a command that merely looks leaves nothing behind. */
-    async makeDatabase(): Promise<void> {
+    async makeDatabase(attempt): Promise<void> {
       if (existsSync(path)) return;
       const host = await hostFor(inProcess);
       try {
-        new SqliteSession(host, path, true).close();
+        new SqliteSession(host, path, true, attempt).close();
       } catch (cause) {
         if (cause instanceof IdframeError || !host.alive) throw cause;
         const message = `Cannot create ${path}: ${messageOf(cause)}. Check that its folder exists and is writable.`;

@@ -1,6 +1,6 @@
 import { WITNESS_TABLE } from '../limits.js';
-import { SCRIPTS, tableForScripts } from '../stores/dialects.js';
-import type { Dialect } from '../stores/sql/dialect.js';
+import { SCRIPTS, tableForScripts } from './dialects.js';
+import type { Dialect } from './sql/dialect.js';
 
 /** For the witness's database, where a DBA makes the tables. */
 export function witnessScript(dialect: Dialect, tableName: string = WITNESS_TABLE): string {

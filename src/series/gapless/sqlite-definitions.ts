@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { show } from '../../errors.js';
-import type { SeriesDatabase } from '../home.js';
-import type { Shelf } from '../stored.js';
+import type { SeriesDatabase } from '../database.js';
+import type { DefinitionStore } from '../stored.js';
 import { createSeriesTables } from '../tables.js';
 import { mentions, returning, STATEMENTS } from './statements.js';
 import { otherDatabase, type Transaction } from './transaction.js';
@@ -17,7 +17,7 @@ function realPath(path: string): string {
 }
 
 /** SQLite has one writer, so while the caller's transaction is open, definitions too go through it. */
-export function sqliteShelf({ database, tables }: SeriesDatabase, tx: Transaction): Shelf {
+export function sqliteDefinitions({ database, tables }: SeriesDatabase, tx: Transaction): DefinitionStore {
   const { literal } = STATEMENTS.sqlite;
   const table = tables.definitions.quoted;
   const ours = database.connector.label.replace('SQLite at ', '');

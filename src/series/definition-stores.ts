@@ -1,21 +1,23 @@
 import { MAX_PAGE_SIZE } from '../limits.js';
+import type { Deadline } from '../scheduling/deadline.js';
 import type { Attempt } from '../stores/frame-store.js';
 import type { Session } from '../stores/sql/dialect.js';
 import { isFault } from '../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../stores/sql/fragment.js';
-import type { SeriesDatabase } from './home.js';
-import type { DefinitionRow, OwnShelf } from './stored.js';
+import type { SeriesDatabase } from './database.js';
+import type { DefinitionRow, OwnDefinitionStore } from './stored.js';
 import { createSeriesTables } from './tables.js';
 
 /** The definitions in a database, on the allocator's own connections. */
-export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShelf {
+export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnDefinitionStore {
+  const { database, tables } = series;
   const { dialect, connector } = database;
   const table = tables.definitions.quoted;
 
   async function select(rest: Sql): Promise<DefinitionRow[]> {
     const query = sql`SELECT name, ${raw(dialect.asText('revision'))}, definitions FROM ${raw(table)} ${rest}`;
-    const rows = await attempts
-      .run('read the definitions of series', (attempt) => database.reading(attempt, (select) => select(query)))
+    const rows = await series
+      .select(deadline, query)
       .catch((error: unknown) => (isFault(error, 'missing-table') ? [] : Promise.reject(error)));
     return rows.map(([name, revision, definitions]) => ({
       name: name ?? '',
@@ -26,7 +28,7 @@ export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShe
 
   /** A row or table that another process makes at the same moment will do as well. */
   function write(work: (session: Session, attempt: Attempt) => Promise<unknown>): Promise<unknown> {
-    return attempts.run('store the definition of a series', (attempt) =>
+    return series.run(deadline, (attempt) =>
       database
         .writing(attempt, (session) => work(session, attempt))
         .catch((error: unknown) => isFault(error, 'duplicate') || Promise.reject(error)),
@@ -41,6 +43,7 @@ export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShe
         const page = await select(sql`${where} ORDER BY name ${raw(dialect.limit(MAX_PAGE_SIZE))}`);
         all.push(...page);
         if (page.length < MAX_PAGE_SIZE) return all;
+        deadline.extendTo(deadline.clock.nextDeadline());
       }
     },
     async insert({ name, revision, definitions }) {
@@ -57,7 +60,7 @@ export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShe
         await insert();
       } catch (error) {
         if (!isFault(error, 'missing-table')) throw error;
-        await connector.makeDatabase?.();
+        await series.run(deadline, async (attempt) => connector.makeDatabase?.(attempt));
         for (const statement of createSeriesTables(dialect, tables))
           await write((session, attempt) => session.define(statement, attempt));
         await insert();
@@ -76,7 +79,7 @@ export function sqlShelf({ database, tables, attempts }: SeriesDatabase): OwnShe
   };
 }
 
-export function memoryShelf(): OwnShelf {
+export function memoryDefinitions(): OwnDefinitionStore {
   const rows = new Map<string, DefinitionRow>();
   async function put(row: DefinitionRow): Promise<void> {
     if (row.revision === (rows.get(row.name)?.revision ?? 0) + 1) rows.set(row.name, row);

@@ -1,0 +1,160 @@
+import { closed, IdframeError } from '../errors.js';
+import type { Alarm, Clock } from './clock.js';
+import { checkSignal, onAbort } from './signals.js';
+
+const FIRST_BACKOFF_MS = 10;
+const LONGEST_BACKOFF_MS = 1000;
+const NO_ANSWER = 'The store has not answered. Check that it is running, or raise timeoutMs.';
+
+/** Doubles with each failure. Half of it is random, so that clients which failed together do not return together. */
+export function backoffMs(failures: number): number {
+  const ceiling = Math.min(LONGEST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (failures - 1));
+  return ceiling / 2 + (Math.random() * ceiling) / 2;
+}
+
+/** An attempt that the process slept through, which says nothing about the store. */
+export class ProcessSuspended extends IdframeError {
+  constructor() {
+    super('UNAVAILABLE', 'The process was frozen while it waited for the store.');
+  }
+}
+
+/** What a call waits for at the moment: a request, its turn on a sequence, or a pause. */
+export interface Step {
+  /** The deadline has ended, so the step must reject with this. */
+  cancel(error: unknown): void;
+  /** Why it is taking so long. */
+  whyLate?(): IdframeError | undefined;
+}
+
+/**
+ * The time limit of one call or one refill, which all its steps share. This is where a call times out: the clock
+ * rings, and the step that it waits for is cancelled. An abort and `close()` end it in the same way.
+ */
+export class Deadline implements Alarm {
+  /** The time, on the allocator's clock. */
+  rank: number;
+  slot = -1;
+  readonly clock: Clock;
+  readonly holdsProcess: boolean;
+  step: Step | undefined;
+  /** Tries that have failed in a row. */
+  failures = 0;
+  /** Whether a failed attempt would be followed by another. */
+  mayRetry = false;
+  isEnded = false;
+  /** Set once it has run out: the likeliest cause. */
+  whyExpired: IdframeError | undefined;
+  /** For work whose promises may never go on, as in workerd. */
+  onEnd: (() => void) | undefined;
+  readonly #describe: () => string;
+  #lastFailure: IdframeError | undefined;
+  #error: unknown;
+
+  /** `describe` starts the message of a time-out, as in "Could not list the sequences". */
+  constructor(clock: Clock, time: number, describe: () => string, holdsProcess: boolean) {
+    this.clock = clock;
+    this.rank = time;
+    this.holdsProcess = holdsProcess;
+    this.#describe = describe;
+    clock.set(this);
+  }
+
+  /** Runs a public call. All that `work` awaits must be a step of the deadline. */
+  static call<T>(
+    clock: Clock,
+    describe: () => string,
+    signal: AbortSignal | undefined,
+    work: (deadline: Deadline) => Promise<T>,
+  ): Promise<T> {
+    const run = async (): Promise<T> => {
+      checkSignal(signal);
+      if (clock.isClosed) throw closed();
+      const deadline = new Deadline(clock, clock.nextDeadline(), describe, true);
+      deadline.onEnd = signal && onAbort(signal, () => deadline.end(signal.reason));
+      try {
+        return await work(deadline);
+      } finally {
+        deadline.end();
+      }
+    };
+    return clock.drive(run());
+  }
+
+  /** The same time, for work that other calls may come to wait for. */
+  fork(): Deadline {
+    return new Deadline(this.clock, this.rank, this.#describe, false);
+  }
+
+  extendTo(time: number): void {
+    if (time <= this.rank || this.isEnded) return;
+    this.clock.cancel(this);
+    this.rank = time;
+    this.clock.set(this);
+  }
+
+  /** Comes before each step, and gives the time. It does not wait for the timer, which a busy thread delays. */
+  throwIfEnded(): number {
+    const now = this.clock.now();
+    if (now >= this.rank) this.ring();
+    if (this.isEnded) throw this.#error ?? closed();
+    return now;
+  }
+
+  /** The one retry loop: tries again for as long as the failure is a passing one. */
+  async retry<T>(work: () => Promise<T>): Promise<T> {
+    for (this.mayRetry = true; ; ) {
+      try {
+        const result = await work();
+        this.failures = 0;
+        this.#lastFailure = undefined;
+        return result;
+      } catch (error) {
+        if (this.isEnded) throw this.#error ?? error;
+        if (!(error instanceof IdframeError && error.retryable)) throw error;
+        if (error instanceof ProcessSuspended) continue;
+        this.#lastFailure = error;
+        await this.sleep(backoffMs(++this.failures));
+      }
+    }
+  }
+
+  async sleep(ms: number): Promise<void> {
+    let alarm: Alarm | undefined;
+    await this.waitFor(new Promise<void>((resolve) => (alarm = this.clock.after(ms, resolve)))).finally(
+      () => alarm && this.clock.cancel(alarm),
+    );
+  }
+
+  /** Makes a step of any promise. `other` is the deadline of the work behind it. */
+  waitFor<T>(promise: Promise<T>, other?: Deadline): Promise<T> {
+    return new Promise((resolve, reject) => {
+      promise.then(resolve, reject);
+      this.throwIfEnded();
+      this.step = { cancel: reject, whyLate: () => other?.whyLate() };
+    });
+  }
+
+  whyLate(): IdframeError | undefined {
+    return this.whyExpired ?? this.#lastFailure ?? this.step?.whyLate?.();
+  }
+
+  ring(): void {
+    if (this.isEnded) return;
+    const { isClosed, timeoutMs } = this.clock;
+    const why = isClosed ? undefined : (this.whyLate() ?? new IdframeError('UNAVAILABLE', NO_ANSWER));
+    const message = `${this.#describe()} within ${timeoutMs} ms. ${why?.message}`;
+    this.whyExpired = why;
+    this.end(why ? new IdframeError('UNAVAILABLE', message, { cause: why.cause ?? why }) : closed());
+  }
+
+  end(error?: unknown): void {
+    if (this.isEnded) return;
+    this.isEnded = true;
+    this.#error = error;
+    this.clock.cancel(this);
+    this.step?.cancel(error);
+    this.step = undefined;
+    this.onEnd?.();
+  }
+}

@@ -1,0 +1,303 @@
+import { asIdframeError, closed, IdframeError } from '../errors.js';
+import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
+import type { Attempt } from '../stores/frame-store.js';
+import { AdaptiveLimit } from './adaptive-limit.js';
+import type { Clock } from './clock.js';
+import { backoffMs, Deadline, ProcessSuspended } from './deadline.js';
+import { type Answer, type Operation, Request, type RequestOwner } from './request.js';
+import { type Cutoffs, RequestQueue } from './request-queue.js';
+import { type Mode, StoreAttempt } from './store-attempt.js';
+
+export type StoreCall<T> = (attempt: Attempt) => Promise<T>;
+
+/** An allocator's queue, as `Allocator.stats()` shows it. */
+export interface QueueStats {
+  /** Requests that wait for a connection, or for a locked row to be tried again. */
+  queued: number;
+  /** Attempts that the store has now. A batch is one. */
+  running: number;
+  /** Requests that have been made in all. */
+  requests: number;
+  /** The time that they have spent in the queue, added up. */
+  waitedMs: number;
+}
+
+const USUAL_SILENCE = 'Check that it is running and reachable, and not held up by a lock or a synchronous standby.';
+const OVERLOAD =
+  'The store is answering, but more is asked of it than it can serve in time. Ask for fewer at once, or raise timeoutMs.';
+const LOCKED =
+  'Its row is locked by another transaction. If this lasts, find the session that holds the lock and end it.';
+/** More would open more connections, and be no faster. */
+const BATCHES_AT_ONCE = 4;
+/** One member may have spoilt a batch of which nothing came. In batches of this size it spoils few. */
+const SMALL_BATCH = 32;
+/** Making a row takes three, and one is to spare. */
+const ROUND_TRIPS_FOR_A_CALL = 4;
+const SCAN: Operation<StoreCall<unknown>> = { run: (_, call, attempt) => call(attempt), isScan: true };
+
+/**
+ * The only way to one store: it admits requests, batches them, and limits each attempt's time. They queue here and not
+ * in the store, where their time would run and nothing could take them back.
+ */
+export class Dispatcher implements RequestOwner {
+  readonly clock: Clock;
+  readonly #reword: (error: IdframeError) => IdframeError;
+  /** How many attempts the store may have at once. */
+  readonly #concurrency: AdaptiveLimit;
+  readonly #queue = new RequestQueue();
+  readonly #attempts = new Set<StoreAttempt>();
+  readonly #running = { batch: 0, wait: 0, 'no wait': 0, scan: 0, blocked: 0 };
+  readonly #stats = { queued: 0, requests: 0, waitedMs: 0 };
+  /** Of answers on rows: a running mean, the latest, and the fastest of late. */
+  #roundTripMs = 0;
+  #latestMs = 0;
+  #fastestMs = Number.POSITIVE_INFINITY;
+  #lastFailure: IdframeError | undefined;
+  #isDispatchDue = false;
+
+  /** For a store that states no `concurrency`, it follows the delay of the answers. `reword` sees every failure. */
+  constructor(clock: Clock, concurrency?: number, reword = (error: IdframeError): IdframeError => error) {
+    this.clock = clock;
+    this.#reword = reword;
+    this.#concurrency = new AdaptiveLimit(
+      concurrency ?? 32,
+      concurrency ?? 4,
+      concurrency ?? 4096,
+      clock.timeoutMs / 20,
+    );
+    clock.onResume.add(() => this.#dropOutlived());
+  }
+
+  /** One attempt, as a step of `deadline`. */
+  send<Input, Result>(
+    deadline: Deadline,
+    operation: Operation<Input, Result>,
+    name: string,
+    input: Input,
+  ): Promise<Result> {
+    const now = deadline.throwIfEnded();
+    const request = new Request(this, deadline, operation as Operation, name, input);
+    deadline.step = request;
+    this.#stats.requests++;
+    this.#enter(request, now);
+    // At once, so that a prefetch leaves before the caller's loop goes on; and in workerd, within its own request.
+    if ((this.#attempts.size === 0 && !this.#isDispatchDue) || WORK_ENDS_WITH_REQUEST) this.#start([request], now);
+    else this.#enqueue(request, now);
+    return request.result as Promise<Result>;
+  }
+
+  /** The same for work that is not on one row. */
+  run<T>(deadline: Deadline, call: StoreCall<T>): Promise<T> {
+    return this.send(deadline, SCAN, '', call) as Promise<T>;
+  }
+
+  /** A whole public call of one such step, with retries. */
+  call<T>(what: string, call: StoreCall<T>, signal?: AbortSignal): Promise<T> {
+    const work = (deadline: Deadline): Promise<T> => deadline.retry(() => this.run(deadline, call));
+    return Deadline.call(this.clock, () => `Could not ${what}`, signal, work);
+  }
+
+  stats(): QueueStats {
+    return { ...this.#stats, running: this.#attempts.size };
+  }
+
+  /** Its attempt goes on, and keeps its connection, unless no work may outlive its call. */
+  withdraw(request: Request): void {
+    const attempt = request.attempt as StoreAttempt | undefined;
+    if (!attempt) {
+      this.#queue.remove(request);
+      this.#leave(request, this.clock.now());
+    } else if (!this.clock.allowsBackgroundWork && attempt.requests.every(({ isSettled }) => isSettled))
+      this.#abandon(attempt, closed());
+  }
+
+  whyLate({ attempt, timesLocked, lockError }: Request): IdframeError {
+    const because = (message: string): IdframeError => this.#reword(new IdframeError('UNAVAILABLE', message));
+    if (timesLocked > 0) return lockError ?? because(LOCKED);
+    if (this.#stats.queued > 0) return this.#lastFailure ?? because(OVERLOAD);
+    return because(`The store has not answered. ${attempt?.suspected ?? USUAL_SILENCE}`);
+  }
+
+  #enter(request: Request, now: number): void {
+    request.attempt = undefined;
+    request.queuedAt = now;
+    this.#stats.queued++;
+  }
+
+  #leave(request: Request, now: number): void {
+    this.#stats.queued--;
+    this.#stats.waitedMs += now - request.queuedAt;
+  }
+
+  #enqueue(request: Request, now: number): void {
+    this.#queue.add(request, now + this.clock.timeoutMs);
+    this.#dispatchSoon();
+  }
+
+  /** In a microtask, so that what falls due in the same tick has joined, and what has expired is gone. */
+  #dispatchSoon(): void {
+    if (this.#isDispatchDue || this.#queue.isEmpty) return;
+    this.#isDispatchDue = true;
+    void Promise.resolve().then(() => this.#dispatch());
+  }
+
+  #dispatch(): void {
+    const now = this.clock.now();
+    const limit = this.#concurrency.value;
+    const inTime = (ms: number): number => now + Math.min(ms, this.clock.timeoutMs / 2);
+    const cutoffs: Cutoffs = {
+      start: inTime(Math.min(this.#roundTripMs, this.#latestMs)),
+      begin: inTime(ROUND_TRIPS_FOR_A_CALL * this.#roundTripMs),
+    };
+    // Half of the connections may wait for locks, and one more tries the other blocked rows in turn.
+    const mostBlocked = Math.max(1, Math.min((limit >> 1) + 1, limit - 1));
+    while (this.#attempts.size < limit && this.#running.batch < BATCHES_AT_ONCE) {
+      const first = this.#queue.take(cutoffs, this.#running.blocked < mostBlocked);
+      if (!first) break;
+      const batching = first.largestBatch > 1 && !(first.isBlocked && this.#mayWait()) && first.operation.batching;
+      const size = batching ? Math.min(batching.size.value, first.largestBatch) : 1;
+      const requests = size > 1 ? this.#queue.takeBatch(first, size, cutoffs) : [first];
+      this.#start(requests, now, requests.length > 1 || (size > 1 && first.isBlocked));
+    }
+    this.#isDispatchDue = false;
+  }
+
+  #mayWait(): boolean {
+    return this.#running.wait < this.#concurrency.value / 2;
+  }
+
+  #start(requests: Request[], now: number, isBatch = false): void {
+    const [{ operation, name, input }] = requests as [Request];
+    const mode: Mode = isBatch ? 'batch' : operation.isScan ? 'scan' : this.#mayWait() ? 'wait' : 'no wait';
+    const attempt = new StoreAttempt(requests, mode, this.#timeLimit(requests, now), now, () => this.#expire(attempt));
+    for (const request of requests) {
+      request.attempt = attempt;
+      this.#leave(request, now);
+    }
+    attempt.load = this.#attempts.add(attempt).size;
+    this.#count(attempt, 1);
+    this.clock.set(attempt.alarm);
+    const failed = (error: unknown): void => this.#failed(attempt, asIdframeError(error));
+    try {
+      const batching = isBatch ? operation.batching : undefined;
+      if (batching) {
+        const members = requests.map(({ name, input }) => ({ name, request: input }));
+        batching.run(members, attempt).then((answers) => this.#batchAnswered(attempt, answers), failed);
+      } else {
+        const answered = (result: unknown): unknown => this.#finish(attempt, true) && requests[0]?.resolve(result);
+        Promise.resolve(operation.run(name, input, attempt)).then(answered, failed);
+      }
+    } catch (error) {
+      failed(error);
+    }
+  }
+
+  /**
+   * A first try gets half the time, which leaves room to replace a silent connection. No try gets more than its calls
+   * have left, but for the little in which an answer usually comes: giving up costs the connection.
+   */
+  #timeLimit(requests: Request[], now: number): number {
+    const { timeoutMs } = this.clock;
+    const { mayRetry, failures } = (requests[0] as Request).deadline;
+    const leftMs = requests.reduce((latest, { deadline }) => Math.max(latest, deadline.rank), now) - now;
+    const shareMs = Math.min(leftMs, mayRetry && failures === 0 ? timeoutMs / 2 : timeoutMs);
+    return Math.ceil(Math.min(timeoutMs, Math.max(shareMs, timeoutMs / 10, 3 * this.#roundTripMs)));
+  }
+
+  #count({ mode, isBlocked }: StoreAttempt, change: 1 | -1): void {
+    this.#running[mode] += change;
+    if (isBlocked) this.#running.blocked += change;
+  }
+
+  /** False if it was abandoned already: what comes too late is dropped. */
+  #finish(attempt: StoreAttempt, isRoundTrip = false): boolean {
+    if (!this.#attempts.delete(attempt)) return false;
+    this.#count(attempt, -1);
+    this.clock.cancel(attempt.alarm);
+    this.#dispatchSoon();
+    if (!isRoundTrip) return true;
+    this.#lastFailure = undefined;
+    if (attempt.mode !== 'scan') this.#measure(attempt, this.clock.now() - attempt.startedAt);
+    return true;
+  }
+
+  #measure(attempt: StoreAttempt, ms: number): void {
+    const [limit, used] = this.#limitOn(attempt);
+    this.#roundTripMs += (ms - this.#roundTripMs) / 4;
+    this.#latestMs = ms;
+    // A store that stays slow with next to no load has moved further away.
+    this.#fastestMs = Math.min(ms, used === 1 || limit.isAtLeast ? this.#fastestMs * 1.5 + 1 : this.#fastestMs);
+    limit.record(used, ms, this.#fastestMs);
+  }
+
+  /** The limit that an attempt's time tells about, and how much of it the attempt used. */
+  #limitOn({ mode, requests, load }: StoreAttempt): [AdaptiveLimit, number] {
+    const size = mode === 'batch' ? requests[0]?.operation.batching?.size : undefined;
+    return size ? [size, requests.length] : [this.#concurrency, load];
+  }
+
+  #batchAnswered(attempt: StoreAttempt, given: readonly Answer<unknown>[]): void {
+    const { requests } = attempt;
+    // With an answer left out, each later one would go to the wrong member.
+    const answers = given.length === requests.length ? given : [];
+    const isSpoilt = answers.every((answer) => answer === undefined);
+    if (!this.#finish(attempt, !isSpoilt)) return;
+    const now = this.clock.now();
+    requests.forEach((request, index) => {
+      const answer = answers[index];
+      if (request.isSettled) return;
+      if (answer === 'locked') this.#retryLocked(request, now);
+      else if (answer instanceof IdframeError) request.reject(this.#reword(answer));
+      else if (answer !== undefined) request.resolve(answer);
+      else {
+        request.largestBatch = isSpoilt && requests.length > SMALL_BATCH ? SMALL_BATCH : 1;
+        this.#enter(request, now);
+        this.#enqueue(request, now);
+      }
+    });
+  }
+
+  /** Not a failure yet: another process's commit is soon over. */
+  #retryLocked(request: Request, now: number): void {
+    this.#enter(request, now);
+    const again = (): unknown => request.isSettled || this.#enqueue(request, this.clock.now());
+    this.clock.after(backoffMs(++request.timesLocked), again);
+  }
+
+  #failed(attempt: StoreAttempt, cause: IdframeError): void {
+    // A missing row is an answer like any other, and its delay tells as much.
+    if (!this.#finish(attempt, !cause.retryable)) return;
+    const error = this.#reword(cause);
+    const [first] = attempt.requests as [Request];
+    if (attempt.noWait && cause.isLocked && !first.isSettled) {
+      first.lockError = error;
+      this.#retryLocked(first, this.clock.now());
+      return;
+    }
+    if (cause.retryable) this.#lastFailure = error;
+    for (const request of attempt.requests) request.reject(error);
+  }
+
+  #expire(attempt: StoreAttempt): void {
+    const silence = `The store did not answer in ${attempt.timeoutMs} ms. ${attempt.suspected ?? USUAL_SILENCE}`;
+    this.#lastFailure = this.#reword(new IdframeError('UNAVAILABLE', silence));
+    if (!attempt.isBlocked) this.#limitOn(attempt)[0].record(0, Number.POSITIVE_INFINITY, 0);
+    this.#abandon(attempt, this.clock.isClosed ? closed() : this.#lastFailure);
+  }
+
+  /** After a suspension. The far end's time has run on, so an attempt that has outlived its limit is not waited for. */
+  #dropOutlived(): void {
+    for (const attempt of [...this.#attempts]) {
+      // In workerd the clock stands still only when no call waits, so the attempt's own request is over.
+      if (WORK_ENDS_WITH_REQUEST) for (const { deadline } of attempt.requests) deadline.end(new ProcessSuspended());
+      if (WORK_ENDS_WITH_REQUEST || attempt.realDeadline <= performance.now())
+        this.#abandon(attempt, new ProcessSuspended());
+    }
+  }
+
+  #abandon(attempt: StoreAttempt, error: IdframeError): void {
+    if (!this.#finish(attempt)) return;
+    attempt.abandon();
+    for (const request of attempt.requests) request.reject(error);
+  }
+}
