@@ -249,18 +249,6 @@ export const conformanceCases: readonly ConformanceCase[] = [
     if (marks?.[0] !== undefined) assert.deepEqual([...marks, (await store.read(old))?.next], [before, 'new', 100n]);
   }),
 
-  check('advances each member of a batch, if it can, and lowers none', async (store, stem) => {
-    const members = ['low', 'high', 'missing'].map((ending) => ({ name: stem + ending, request: 500n }));
-    await store.create(`${stem}low`);
-    await store.create(`${stem}high`, { start: 900n });
-    const answers = (await store.optional((it, attempt) => it.advanceMany?.(members, attempt))) ?? [];
-    for (const [index, next] of [500n, 900n, undefined].entries()) {
-      if (answers[index] === undefined || answers[index] === 'locked') continue;
-      const state = await store.read(members[index]?.name ?? '');
-      assert.deepEqual([answers[index], state?.next], [next ? true : 'missing', next]);
-    }
-  }),
-
   check('makes a row from ifMissing, or leaves it missing', async (store, stem) => {
     const [old, missing] = [`${stem}old`, `${stem}missing`];
     const request = { size: 5, max: LAST_BIGINT_ID, ifMissing: { start: 700n, max: 702n } };

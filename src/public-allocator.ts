@@ -105,12 +105,12 @@ export class Allocator implements AsyncDisposable {
   }
 
   /** The witness's mark for a sequence: the first ID above all that it has vouched for. Undefined if it has none. */
-  async mark(input: string): Promise<bigint | undefined> {
+  async mark(name: string): Promise<bigint | undefined> {
     const { marks } = this.#sequences.context;
     if (!marks) return undefined;
-    const name = checkName(input);
+    const checked = checkName(name);
     return (
-      (await this.#retrying(`read the mark of ${show(name)}`, (deadline) => marks.read(deadline, name))) || undefined
+      (await this.#retrying(`read the mark of ${show(name)}`, (deadline) => marks.read(deadline, checked))) || undefined
     );
   }
 

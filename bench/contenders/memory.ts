@@ -50,3 +50,28 @@ export const manyIds: Entrant<[number, number]> =
     }
     return [liveHeap() / 1e6, process.resourceUsage().maxRSS / 1e3];
   };
+
+/** Opens a series for each of `count` tenants, and draws a number. Resolves to the heap and resident bytes of each. */
+export const series: Entrant<[number, number]> =
+  async ({ url }) =>
+  async (count) => {
+    const ids = createAllocator({ url });
+    const open = (from: number, forget: boolean): Promise<unknown> =>
+      pLimit(16).map(
+        Array.from({ length: count }, (_, index) => from + index),
+        async (tenant) => {
+          const name = `tenant-${tenant}`;
+          await ids
+            .series(name, { format: `INV-${tenant}-{YYYY}-{n:5}`, reset: 'year', timeZone: 'Europe/Berlin' })
+            .next();
+          if (forget) ids.forget(name);
+        },
+      );
+    // So that the growth of the young heap, which any work causes once, does not count.
+    await open(0, true);
+    const [heap, resident] = [liveHeap(), process.memoryUsage().rss];
+    await open(count, false);
+    const each: [number, number] = [(liveHeap() - heap) / count, (process.memoryUsage().rss - resident) / count];
+    await ids.close();
+    return each;
+  };

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createAllocator, type Sequence, type SequenceOptions } from 'idframe';
-import type { Client } from 'pg';
+import type { Client, Pool } from 'pg';
 
 export function freshSequence(url: string, options: Omit<SequenceOptions, 'type'> = {}, witness?: string): Sequence {
   return createAllocator({ url, witness }).sequence(randomUUID(), options);
@@ -21,7 +21,7 @@ export function rateOf(size: number, batch: (size: number) => unknown): (ms: num
 }
 
 /** Repeats one prepared query, whose `column` must ascend, and resolves to queries a second. */
-export function rateOfQuery(client: Client, text: string, column: string): (ms: number) => Promise<number> {
+export function rateOfQuery(client: Client | Pool, text: string, column: string): (ms: number) => Promise<number> {
   let previous = 0;
   return rateOf(1, async () => {
     const value = Number((await client.query({ name: column, text })).rows[0][column]);

@@ -24,6 +24,18 @@ async function manySequences(url: string): Promise<Table> {
   };
 }
 
+async function manySeries(url: string): Promise<Table> {
+  const each = await measureOnce<[number, number]>('memory', 'series', { url }, 4000);
+  return {
+    title: 'Under 10 KB for an idle series',
+    rows: [
+      ['series', 'live heap bytes each', 'resident bytes each'],
+      [4000, ...each.map(Math.round)],
+    ],
+    met: Math.max(...each) < 10_000,
+  };
+}
+
 async function manyIds(url: string): Promise<Table> {
   const run = (count: number): Promise<[number, number]> => measureOnce('memory', 'manyIds', { url }, count);
   const [few, many] = [await run(1e7), await run(1e8)];
@@ -39,5 +51,5 @@ async function manyIds(url: string): Promise<Table> {
 }
 
 export async function memory({ url }: Bench): Promise<Results> {
-  return { tables: [await manySequences(url), await manyIds(url)] };
+  return { tables: [await manySequences(url), await manySeries(url), await manyIds(url)] };
 }

@@ -11,9 +11,19 @@ async function processes(name: string, url: string, count: number): Promise<Cont
   return { measure, stop: async () => void (await Promise.all(all.map((one) => one.stop()))) };
 }
 
+async function sharedLeases(url: string): Promise<Comparison> {
+  const contenders = {
+    ours: await enter('reservations', 'manyLeases', { url }),
+    each: await enter('reservations', 'manyUpdates', { url }),
+  };
+  const { ours, each } = await alternate(contenders, { amount: 500, rounds: 7, warmUp: 2 });
+  const work = figure('100 callers leasing from one row', ours);
+  return compare('a second', work, figure('`pg`, one prepared UPDATE each', each), { atLeast: 20 });
+}
+
 export async function reservations({ url }: Bench): Promise<Results> {
-  if (!hasPgbench) return { skipped: ['the reservations need pgbench'] };
-  const comparisons: Comparison[] = [];
+  const comparisons = [await sharedLeases(url)];
+  if (!hasPgbench) return { comparisons, skipped: ['the reservations need pgbench'] };
   for (const count of [1, 16]) {
     const contenders = {
       ours: await processes('lease', url, count),

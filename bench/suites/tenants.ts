@@ -8,6 +8,7 @@ import { type Burst, TENANT_TABLE } from '../contenders/tenants.js';
 import { type Bench, compare, figure, type Results, type Table } from '../results.js';
 
 const LINEAR = 1.25;
+const CAPACITY = 3000;
 
 async function farAway(url: string): Promise<Table> {
   const proxy = await TcpProxy.to(Number(new URL(url).port));
@@ -44,6 +45,27 @@ async function tenfold(url: string): Promise<Table> {
   };
 }
 
+/** A trigger slows the table down, so that the database is the limit and not this process. */
+async function overload({ url, query }: Bench): Promise<Table> {
+  await query(`CREATE FUNCTION slowly() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.001); RETURN NEW; END';
+    CREATE TRIGGER slowly BEFORE UPDATE ON ${TENANT_TABLE} FOR EACH ROW EXECUTE FUNCTION slowly()`);
+  const run = (stem: string, timeoutMs: number, count: number): Promise<Burst> =>
+    measureOnce('tenants', 'burst', { url, variant: `${stem} ${timeoutMs}` }, count);
+  const unhurried = await run('unhurried', 60_000, 15_000);
+  const timeoutMs = Math.round((unhurried.ms * CAPACITY) / unhurried.served);
+  const rows = [];
+  for (const factor of [2, 5, 10]) {
+    const { served } = await run(`overload${factor}`, timeoutMs, CAPACITY * factor);
+    rows.push([CAPACITY * factor, timeoutMs, served]);
+  }
+  await query(`DROP TRIGGER slowly ON ${TENANT_TABLE}`);
+  return {
+    title: 'Of more new sequences at once than the 3,000 that fit within timeoutMs, at least 2,100 are served',
+    rows: [['asked', 'timeoutMs', 'served'], ...rows],
+    met: rows.every(([, , served = 0]) => served >= 0.7 * CAPACITY),
+  };
+}
+
 export async function tenants({ url, query }: Bench): Promise<Results> {
   const ids = createAllocator({ url, table: TENANT_TABLE });
   await ids.create('first').finally(() => ids.close());
@@ -57,8 +79,8 @@ export async function tenants({ url, query }: Bench): Promise<Results> {
   const { ours, each } = await alternate(contenders, { amount: 10_000, rounds: 5, warmUp: 1 });
   const work = figure('first IDs of 10,000 sequences at once', ours);
   return {
-    comparisons: [compare('a second', work, figure('`pg`, one prepared UPDATE each', each), { atLeast: 4 })],
-    tables: [await farAway(url), await tenfold(url)],
+    comparisons: [compare('a second', work, figure('`pg`, one prepared UPDATE each', each), { atLeast: 6 })],
+    tables: [await farAway(url), await tenfold(url), await overload({ url, query })],
   };
 }
 

@@ -118,7 +118,9 @@ export class RefillLoop implements LineOwner {
 
   callerLeft(): void {
     this.#serveTakes();
-    if (this.isIdle && !this.row.context.clock.allowsBackgroundWork) this.#round?.end(closed());
+    const { clock, prefetch } = this.row.context;
+    if (!this.#takes && !prefetch) this.#refillTurn = undefined;
+    if (this.isIdle && !clock.allowsBackgroundWork) this.#round?.end(closed());
   }
 
   #checkOpen(deadline: Deadline, line: { length: number } | undefined): number {
@@ -170,16 +172,13 @@ export class RefillLoop implements LineOwner {
     this.#round = undefined;
     this.#serveTakes();
     if (round.whyExpired && round.whyExpired !== this.#stats.currentError) this.#report(round.whyExpired);
-    if (clock.isClosed) return;
-    if (this.isIdle && (!clock.allowsBackgroundWork || round.whyExpired)) this.#refillTurn = undefined;
-    if ((this.isIdle && this.#refillTurn === undefined) || this.#wantedUntil <= clock.now()) this.#allowHotPath();
-    else {
-      const next = this.#newRound();
-      this.#allowHotPath();
-      // The request that began the last round may be about to end, and would take this one with it.
-      if (WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#run(next));
-      else this.#runSoon(next);
-    }
+    const isWanted = (!this.isIdle || this.#refillTurn !== undefined) && this.#wantedUntil > clock.now();
+    const next = isWanted && !clock.isClosed ? this.#newRound() : undefined;
+    if (!next) this.#refillTurn = undefined;
+    // The request that began the last round may be about to end, and would take this one with it.
+    else if (WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#run(next));
+    else this.#runSoon(next);
+    this.#allowHotPath();
   }
 
   /** Serves whoever is first, and all who can share with them. Only a passing failure leaves the round open. */

@@ -87,7 +87,7 @@ export class Row {
     try {
       if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(deadline, memory);
       if (memory.unread) for (const column of memory.unread) await this.raiseAbove(deadline, column);
-      if (memory.hasClaimFailed) await marks?.probe(deadline, name);
+      if (memory.failedClaims) await marks?.probe(deadline, name, memory);
       for (let losses = 0; losses < MOST_LOSSES_IN_A_TRY; losses++) {
         let frame: Frame;
         try {

@@ -30,7 +30,7 @@ function mayBatch(store: FrameStore, method: Method): boolean {
 function operationOf(store: FrameStore, method: Method, timeoutMs: number): Operation {
   async function run(members: Member<unknown>[], attempt: Attempt): Promise<readonly Answer<unknown>[]> {
     const inputs = method === 'read' ? members.map(({ name }) => name) : members;
-    const answers: unknown[] = await (store as Required<FrameStore>)[`${method}Many`](inputs as never, attempt);
+    const answers: unknown[] = await store[`${method}Many`](inputs as never, attempt);
     if (method === 'read' || answers.length !== members.length) return answers;
     return members.map(({ name }, at) =>
       answers[at] === 'missing' ? notFound(name, 'the table of counters') : answers[at],
@@ -67,7 +67,7 @@ export class Counters {
     return this.#send(deadline, 'create', name, definition);
   }
 
-  advance(deadline: Deadline, name: string, to: bigint): Promise<unknown> {
+  advance(deadline: Deadline, name: string, to: bigint): Promise<void> {
     return this.#send(deadline, 'advance', name, to);
   }
 

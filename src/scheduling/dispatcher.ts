@@ -33,6 +33,8 @@ const BATCHES_AT_ONCE = 4;
 const SMALL_BATCH = 32;
 /** Making a row takes three, and one is to spare. */
 const ROUND_TRIPS_FOR_A_CALL = 4;
+/** The pauses between add up to about 2 s, which is how long a store waits for a lock. */
+const MOST_TIMES_LOCKED = 8;
 const SCAN: Operation<StoreCall<unknown>> = { run: (_, call, attempt) => call(attempt), isScan: true };
 
 /**
@@ -143,8 +145,9 @@ export class Dispatcher implements RequestOwner {
 
   #dispatch(): void {
     const now = this.clock.now();
+    const { timeoutMs } = this.clock;
     const limit = this.#concurrency.value;
-    const inTime = (ms: number): number => now + Math.min(ms, this.clock.timeoutMs / 2);
+    const inTime = (ms: number): number => now + Math.max(timeoutMs / 100, Math.min(ms, timeoutMs / 2));
     const cutoffs: Cutoffs = {
       start: inTime(Math.min(this.#roundTripMs, this.#latestMs)),
       begin: inTime(ROUND_TRIPS_FOR_A_CALL * this.#roundTripMs),
@@ -201,7 +204,9 @@ export class Dispatcher implements RequestOwner {
     const { mayRetry, failures } = (requests[0] as Request).deadline;
     const leftMs = requests.reduce((latest, { deadline }) => Math.max(latest, deadline.rank), now) - now;
     const shareMs = Math.min(leftMs, mayRetry && failures === 0 ? timeoutMs / 2 : timeoutMs);
-    return Math.ceil(Math.min(timeoutMs, Math.max(shareMs, timeoutMs / 10, 3 * this.#roundTripMs)));
+    return Math.ceil(
+      Math.min(timeoutMs, Math.max(shareMs, timeoutMs / 10, 3 * this.#roundTripMs, 1.5 * this.#latestMs)),
+    );
   }
 
   #count({ mode, isBlocked }: StoreAttempt, change: 1 | -1): void {
@@ -257,8 +262,12 @@ export class Dispatcher implements RequestOwner {
     });
   }
 
-  /** Not a failure yet: another process's commit is soon over. */
+  /** Not a failure at first: another process's commit is soon over. */
   #retryLocked(request: Request, now: number): void {
+    if (request.timesLocked === MOST_TIMES_LOCKED) {
+      request.reject(this.whyLate(request));
+      return;
+    }
     this.#enter(request, now);
     const again = (): unknown => request.isSettled || this.#enqueue(request, this.clock.now());
     this.clock.after(backoffMs(++request.timesLocked), again);

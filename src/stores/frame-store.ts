@@ -163,7 +163,6 @@ export interface FrameStore {
    */
   reserveMany?(members: readonly Member<FrameRequest>[], attempt: Attempt): Promise<BatchAnswer<Frame | 'missing'>[]>;
   createMany?(members: readonly Member<SequenceDefinition>[], attempt: Attempt): Promise<BatchAnswer<boolean>[]>;
-  advanceMany?(members: readonly Member<bigint>[], attempt: Attempt): Promise<BatchAnswer<true | 'missing'>[]>;
   claimMany?(members: readonly Member<Claim>[], attempt: Attempt): Promise<BatchAnswer<bigint | 'new'>[]>;
   readMany?(names: readonly string[], attempt: Attempt): Promise<BatchAnswer<SequenceState | 'missing'>[]>;
 }

@@ -44,7 +44,8 @@ export function goneAt(name: string, mark: bigint, cause?: unknown): IdframeErro
 export interface MarkMemory {
   /** It has been seen this high. */
   mark?: bigint;
-  hasClaimFailed?: boolean;
+  /** In a row. */
+  failedClaims?: number;
   noOrderUntil?: number;
 }
 
@@ -72,9 +73,13 @@ export class Marks {
     return (await this.#counters.read(deadline, this.#nameOf(name)))?.next ?? 0n;
   }
 
-  /** While claims fail, each try would use up a frame of the main store. So a write that changes nothing goes first. */
-  async probe(deadline: Deadline, name: string): Promise<void> {
-    await this.#counters.advance(deadline, this.#nameOf(name), 0n).catch((error: unknown) => {
+  /**
+   * While claims fail, each try would use up a frame of the main store, so the witness is asked first. At first by a read,
+   * which travels in batches. If that has passed and a claim still failed, by a write that changes nothing.
+   */
+  async probe(deadline: Deadline, name: string, { failedClaims }: MarkMemory): Promise<unknown> {
+    if (failedClaims === 1) return this.read(deadline, name);
+    return this.#counters.advance(deadline, this.#nameOf(name), 0n).catch((error: unknown) => {
       if (!wasCode(error, 'NOT_FOUND')) throw error;
     });
   }
@@ -88,11 +93,11 @@ export class Marks {
     to: bigint,
     mayWait: boolean,
   ): Promise<bigint> {
-    memory.hasClaimFailed = true;
+    memory.failedClaims = (memory.failedClaims ?? 0) + 1;
     const previous = await (this.#counters.store.claim
       ? this.#claimInOrder(deadline, this.#nameOf(name), memory, from, to, mayWait)
       : this.#claimByReserving(deadline, this.#nameOf(name), from, to));
-    memory.hasClaimFailed = false;
+    memory.failedClaims = 0;
     return previous;
   }
 

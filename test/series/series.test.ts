@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { memoryStore } from '../../src/index.js';
+import { IdframeError, memoryStore } from '../../src/index.js';
 import { allocatorFromKnex } from '../../src/orm/knex.js';
 import { MAX_OPEN_COUNTERS } from '../../src/series/limits.js';
 import { ALL, allocator, onEach } from '../support/databases.js';
@@ -68,6 +68,17 @@ onEach(ALL, 'a series', (sandbox) => {
     expect(await alone.next(JUNE)).toBe('INV-2026-004');
   });
 
+  it('stays refused after a take() has seen the lower counter, and after forget()', async () => {
+    const db = await withSeries(sandbox);
+    const ids = db.open();
+    await ids.series('a', INVOICE).take(9, JUNE);
+    await db.sql(`UPDATE ${db.table}_series_counters SET next_value = 1`);
+    await expect(ids.series('a').take(2, JUNE)).rejects.toMatchObject({ code: 'REWOUND' });
+    expect(ids.forget('a')).toBe(true);
+    await ids.series('a').continueAfter('INV-2026-004');
+    await expect(ids.series('a').next(JUNE)).rejects.toMatchObject({ code: 'REWOUND' });
+  });
+
   it('with create: false, needs a stored definition but makes its counters', async () => {
     const db = await withSeries(sandbox);
     const invoices = db.open({ create: false }).series('invoice', INVOICE);
@@ -114,6 +125,18 @@ describe('a series in memory', () => {
     expect(await invoices.take(0)).toEqual([]);
     await ids.close();
     await expect(invoices.next()).rejects.toMatchObject({ code: 'CLOSED' });
+  });
+
+  it('stays refused when the continueAfter() that was to lift it fails', async () => {
+    const store = memoryStore();
+    const series = allocator({ store }).series('t', { format: 'T{n}' });
+    await series.take(9);
+    const counters = Object.assign(store.sibling('series'), memoryStore());
+    await counters.create('t||', {});
+    await expect(series.next()).rejects.toMatchObject({ code: 'REWOUND' });
+    counters.advance = () => Promise.reject(new IdframeError('UNAUTHORIZED', 'denied'));
+    await expect(series.continueAfter('T9')).rejects.toMatchObject({ code: 'UNAUTHORIZED' });
+    await expect(series.next()).rejects.toMatchObject({ code: 'REWOUND' });
   });
 
   it('draws in fixed frames, and peeks into its own', async () => {

@@ -86,7 +86,7 @@ export const PROGRESS = {
   'an idle process can exit': ({ heldAlive }) => heldAlive,
 
   'all recovers': ({ calls }) =>
-    calls.filter(({ isRecovery, ids }) => isRecovery && !ids).map((call) => `${show(call)}: ${call.error}`),
+    calls.filter(({ isRecovery, ids }) => isRecovery && !ids?.length).map((call) => `${show(call)}: ${call.error}`),
 };
 
 export function violationsIn(history) {

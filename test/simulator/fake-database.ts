@@ -77,7 +77,7 @@ export class FakeDatabase {
           if (answer === 'NOT_FOUND' || answer === 'EXHAUSTED') throw new IdframeError(answer, `${name}: ${answer}`);
           return answer === 'missing' ? undefined : answer;
         };
-        if (!batches) continue;
+        if (!batches || kind === 'advance') continue;
         store[`${kind}Many`] = async (members, attempt) => {
           const answers = await send(
             kind,

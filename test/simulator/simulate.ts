@@ -69,6 +69,13 @@ class Simulation {
     for (const database of databases) database.unlockAll();
     // Statements that were slow on their way are still to arrive.
     await time.runFor(faults.longestDelayMs);
+    // Where prefetch is on, polling alone must be enough.
+    const pollers = this.clients.filter(({ isClosed, prefetch }) => !isClosed && prefetch && !this.mayRepeat);
+    for (const isRecovery of [false, false, true]) {
+      for (const client of pollers)
+        this.#in(client, () => this.#call(client, 'tryNext', this.names[0], { isRecovery }));
+      await time.runFor(isRecovery ? 0 : timeoutMs + 5);
+    }
     for (const client of this.clients) if (!client.isClosed) this.#recover(client);
     await time.runFor(timeoutMs + 5);
     for (const client of this.clients) this.#close(client);
@@ -87,15 +94,16 @@ class Simulation {
       });
     const [store, witness] = [connect(this.main), connect(this.witness)];
     const stores = [store, witness ?? []].flat();
+    const prefetch = time.chance(0.75);
     const onError = (error, name) => this.alarms.push({ error, name, at: time.now });
-    const ids = this.open({ store, witness, timeoutMs: this.timeoutMs, prefetch: time.chance(0.75), onError });
+    const ids = this.open({ store, witness, timeoutMs: this.timeoutMs, prefetch, onError });
     const options = {
       start: this.start,
       frameSize: time.pick([undefined, 1, 10]),
       type: time.pick(['number', 'bigint']),
     };
     this.stores.push(...stores);
-    this.clients.push({ index: this.clients.length, process, stores, ids, options, epochs: {} });
+    this.clients.push({ index: this.clients.length, process, stores, ids, options, prefetch, epochs: {} });
   }
 
   #fault(database) {

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { mssqlStore } from '../../src/index.js';
 import { allocator } from '../support/databases.js';
 import { failureOf } from '../support/ids.js';
-import { launchScript } from '../support/programs.js';
+import { launch, launchScript } from '../support/programs.js';
 import { eventually } from '../support/system.js';
 import { tdsStub } from '../support/tds-stub.js';
 
@@ -73,6 +73,30 @@ describe('the real mssql driver, against a stub of the protocol', () => {
     expect([asked, checks()]).toEqual([2, 2]);
     expect(server.requests.filter((text) => text.includes('SELECT 1;'))).toEqual([]);
     await ids.close();
+  });
+
+  it('lets a process end after close(), while its connect is not answered', async () => {
+    // Once its backlog is full, a listener that accepts nothing leaves each further handshake unanswered.
+    const listener = `const server = net.createServer().listen({ host: '127.0.0.1', port: 0, backlog: 1 }, () => {
+        fs.writeSync(1, String(server.address().port));
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 80000);
+      });`;
+    const { output } = launch(process.execPath, ['-e', listener]);
+    const source = `const { connect } = await import('node:net');
+      const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+      const connecting = () => process.getActiveResourcesInfo().filter((kind) => kind === 'ConnectWrap').length;
+      const fillers = [1, 2, 3, 4].map(() => connect(data.port, '127.0.0.1').on('error', () => {}));
+      await pause(300);
+      for (const filler of fillers) if (filler.connecting) filler.destroy(); else filler.unref();
+      await pause(50);
+      const ids = idframe.createAllocator({ url: 'mssql://app:pw@127.0.0.1:' + data.port + '/shop', timeoutMs: 600000 });
+      ids.list().catch((error) => console.log(error.code));
+      while (connecting() === 0) await pause(50);
+      await pause(300);
+      console.log(connecting());
+      await ids.close();`;
+    const port = Number(await eventually(() => output.stdout));
+    expect(await launchScript(source, { port }).finished).toEqual({ status: 0, stdout: '1\nCLOSED\n', stderr: '' });
   });
 
   it.each(['onLogin', 'onRequest'])('lets a process end after close(), when silent at %s', async (step) => {

@@ -129,6 +129,36 @@ it('carries on when its helper process is killed, and leaves none behind', async
   await eventually(() => !/^[^Z]/.test(spawnSync('ps', ['-o', 'stat=', '-p', helper], { encoding: 'utf8' }).stdout));
 });
 
+it.each([
+  ['a call', 'console.log((await orders.lease(10)).first)', '11\n'],
+  ['close()', 'await ids.close()', ''],
+  ['the end of the process', '', ''],
+])('does not let a helper that is stopped hold up %s beyond timeoutMs', async (_, then, output) => {
+  const source = `const { execFileSync } = await import('node:child_process');
+    const ids = idframe.createAllocator({ ...data, timeoutMs: 3000 });
+    const orders = ids.sequence('s');
+    await orders.lease(10);
+    process.kill(Number(execFileSync('pgrep', ['-P', String(process.pid)], { encoding: 'utf8' })), 'SIGSTOP');
+    let waitedMs = 0;
+    const { wait } = Atomics;
+    Atomics.wait = (...args) => (wait(...args) === 'timed-out' && (waitedMs += args[3]) ? 'timed-out' : 'ok');
+    process.on('exit', () => process.stderr.write(String(waitedMs > 0 && waitedMs <= 3000)));
+    ${then}`;
+  const finished = await launchScript(source, { url: `sqlite:${setUp().path}` }).finished;
+  expect(finished).toEqual({ status: 0, stdout: output, stderr: 'true' });
+});
+
+it('gives up on a statement that outlasts timeoutMs, and does not take that for a suspension', async () => {
+  const { open, connect } = setUp();
+  const ids = open({ timeoutMs: 3000 });
+  await ids.create('s');
+  const endless = 'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT count(*) FROM n';
+  const table = connect().prepare("SELECT name FROM sqlite_schema WHERE type = 'table'").pluck().get();
+  connect().exec(`CREATE TRIGGER slow AFTER UPDATE ON ${table} BEGIN ${endless}; END`);
+  expect((await failureOf(ids.sequence('s').next())).code).toBe('UNAVAILABLE');
+  expect(ids.sequence('s').stats().failures).toBeLessThanOrEqual(3);
+});
+
 it('works where it may start no process, until a second SQLite is loaded there; and then its cure works', async () => {
   const { path } = setUp();
   const copy = `${path}.sqlite3.node`;

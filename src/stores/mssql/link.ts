@@ -2,6 +2,7 @@ import { isIP, type Socket } from 'node:net';
 import type { config } from 'mssql';
 import type { Attempt } from '../frame-store.js';
 import { codeOf, withOptions } from '../sql/driver.js';
+import { connectorUntil } from './connector.js';
 
 interface ServerError {
   number: number;
@@ -11,8 +12,6 @@ interface ServerError {
 /** What we use of a connection of tedious, the driver under `mssql`. */
 interface Tds {
   socket?: Socket;
-  /** Private to the driver. Until it resolves there is no socket to destroy, and only its signal can end it. */
-  connectOnPort?(port: number, inParallel: boolean, signal: AbortSignal, ...rest: unknown[]): unknown;
   on(event: 'end', listener: () => void): unknown;
   on(event: 'errorMessage', listener: (error: ServerError) => void): unknown;
 }
@@ -41,6 +40,9 @@ export class Link {
       options: {
         ...given.options,
         ...serverNameFor(given),
+        connector:
+          given.options?.connector ??
+          (connectorUntil(this.#cutting.signal, given.options?.multiSubnetFailover === true) as never),
         enableImplicitTransactions: false,
         maxRetriesOnTransientErrors: 0,
       },
@@ -61,9 +63,8 @@ export class Link {
   /** Cancelling a request would wait for the server to agree, and keep the process alive while it is silent. */
   cut(): void {
     this.alive = false;
-    const reason = new Error('The connection was given up.');
-    this.#cutting.abort(reason);
-    this.#current?.socket?.on('error', () => {}).destroy(reason);
+    this.#cutting.abort();
+    this.#current?.socket?.on('error', () => {}).destroy(new Error('The connection was given up.'));
   }
 
   /** The pool makes a trial connection before the one that it keeps. */
@@ -71,14 +72,6 @@ export class Link {
     const isKept = this.#current !== undefined;
     this.#current = connection;
     this.#errors = [];
-    const connect = connection.connectOnPort?.bind(connection);
-    connection.connectOnPort &&= (port, inParallel, signal, ...rest) =>
-      connect?.(
-        port,
-        inParallel,
-        signal instanceof AbortSignal ? AbortSignal.any([signal, this.#cutting.signal]) : signal,
-        ...rest,
-      );
     connection.on('errorMessage', (error) => this.#errors.push(error));
     connection.on('end', () => {
       if (isKept) this.alive = false;

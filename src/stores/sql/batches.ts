@@ -79,13 +79,6 @@ export class Batches {
     });
   }
 
-  async advance(members: readonly Member<bigint>[], attempt: Attempt): Promise<BatchAnswer<true | 'missing'>[]> {
-    const rows = members.map(({ name, request: to }): BatchRow => [name, to, 0n, 0n]);
-    return (await this.#move(rows, CLAIM, attempt)).map((move, index) =>
-      typeof move === 'object' ? move.after === greater(move.before, rows[index]?.[1]) || undefined : move,
-    );
-  }
-
   async claim(members: readonly Member<Claim>[], attempt: Attempt): Promise<BatchAnswer<bigint | 'new'>[]> {
     const rows = members.map(
       ({ name, request: { to, from, inOrder } }): BatchRow => [name, to, inOrder ? from : 0n, 0n],

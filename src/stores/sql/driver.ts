@@ -19,7 +19,7 @@ export function longestWaitMs(attempt: Pick<Attempt, 'timeoutMs'>): number {
 /** Long enough for another process's commit. */
 export const BRIEF_LOCK_WAIT_MS = 10;
 
-export function lockWaitMs(attempt: Pick<Attempt, 'timeoutMs' | 'noWait'>): number {
+export function lockWaitMs(attempt: { timeoutMs: number; noWait?: boolean }): number {
   if (attempt.noWait) return BRIEF_LOCK_WAIT_MS;
   return Math.max(1, Math.min(LOCK_WAIT_SECONDS * 1000, Math.floor(longestWaitMs(attempt))));
 }

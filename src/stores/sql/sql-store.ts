@@ -132,11 +132,6 @@ export class SqlStore implements OnSql {
     return batches && ((members, attempt) => batches.create(members, attempt));
   }
 
-  get advanceMany(): FrameStore['advanceMany'] {
-    const batches = this.#batches;
-    return batches && ((members, attempt) => batches.advance(members, attempt));
-  }
-
   get claimMany(): FrameStore['claimMany'] {
     const batches = this.#batches;
     return batches && ((members, attempt) => batches.claim(members, attempt));

@@ -1,0 +1,231 @@
+import { describe, expect, it } from 'vitest';
+import { createAllocator } from '../../src/index.js';
+import { duplicatesIn, range } from '../support/ids.js';
+import { FakeDatabase } from './fake-database.js';
+import { Process, VirtualTime } from './virtual-time.js';
+
+const names = (count, stem = 'tenant') => range(1, count).map((index) => `${stem} ${index}`);
+const served = (outcomes) => outcomes.filter((outcome) => 'value' in outcome);
+
+describe.each([
+  ['with batches', { batches: true, concurrency: 8 }],
+  ['without batches', { concurrency: 8 }],
+])('on virtual time, a store %s', (_, features) => {
+  /** `ask` makes a call, and gives an object that will hold its outcome. */
+  function scenario(title, body, speed = {}) {
+    it(title, () => {
+      const time = new VirtualTime(1);
+      const [process, heard] = [new Process(), []];
+      const database = new FakeDatabase(time, { workers: 8, statementMs: 0.2, ...speed });
+      const open = (options = {}, own = {}) => {
+        const store = database.connect(process, { ...features, ...own });
+        const ids = createAllocator({ store, timeoutMs: 1000, onError: (error) => heard.push(error), ...options });
+        return Object.assign(ids, { usage: store.usage });
+      };
+      const ask = (call) => {
+        const [outcome, askedAt] = [{}, time.now];
+        const end = (key) => (result) => Object.assign(outcome, { [key]: result, ms: time.now - askedAt });
+        call.then(end('value'), end('error'));
+        return outcome;
+      };
+      const makeRows = (all) => {
+        for (const name of all) database.tables.sequences.set(name, { name, next: 1n, frameSize: 50 });
+      };
+      time.current = process;
+      return time.install(() => body({ time, process, database, heard, open, ask, makeRows }));
+    });
+  }
+
+  for (const [what, call] of Object.entries({
+    leases: (sequence) => sequence.lease(10),
+    'leases of no given size': (sequence) => sequence.lease(),
+    advances: (sequence, index) => sequence.advanceTo(index * 10),
+    'leases and advances in turn': (sequence, index) => (index % 2 ? sequence.lease(3) : sequence.advanceTo(index)),
+  })) {
+    scenario(
+      `serves 1,000 ${what} a second on one row, 10 ms away`,
+      async ({ time, open, ask }) => {
+        const [sequence, outcomes] = [open().sequence('s'), []];
+        for (const index of range(1, 3000)) {
+          outcomes.push(ask(call(sequence, index)));
+          await time.runFor(1);
+        }
+        await time.runFor(100);
+        const ids = outcomes.flatMap(({ value }) => (value ? range(value.first, value.last) : []));
+        expect([served(outcomes).length, duplicatesIn(ids)]).toEqual([3000, 0]);
+        expect(Math.max(...outcomes.map(({ ms }) => ms))).toBeLessThan(100);
+      },
+      { latencyMs: 10 },
+    );
+  }
+
+  scenario('gives the buffer and each lease its own part of one reservation', async ({ time, open, ask, makeRows }) => {
+    makeRows(['s']);
+    const sequence = open().sequence('s', { frameSize: 10 });
+    const outcomes = [sequence.next(), sequence.lease(5), sequence.lease(7), sequence.take(2)].map(ask);
+    expect(sequence.stats().waiting).toBe(4);
+    await time.runFor(100);
+    expect(outcomes.map(({ value }) => value)).toEqual([1, { first: 11, last: 15 }, { first: 16, last: 22 }, [2, 3]]);
+    expect(sequence.stats()).toMatchObject({ reservations: 1, issued: 15, waiting: 0, waitedMs: 2 * outcomes[0].ms });
+  });
+
+  scenario('hands out the last IDs to leases that share them', async ({ time, open, ask }) => {
+    const sequence = open().sequence('s', { max: 12 });
+    const outcomes = range(1, 4).map(() => ask(sequence.lease(5)));
+    await time.runFor(100);
+    expect(outcomes.map(({ value, error }) => value?.last ?? error.code)).toEqual([5, 10, 12, 'EXHAUSTED']);
+  });
+
+  scenario('serves a call that follows an advance from above its target', async ({ time, open, ask }) => {
+    const sequence = open().sequence('s');
+    const calls = [sequence.lease(1), sequence.advanceTo(500), sequence.next(), sequence.lease(1)].map(ask);
+    await time.runFor(100);
+    expect([calls[2].value, calls[3].value.first > 500]).toEqual([500, true]);
+  });
+
+  scenario(
+    'keeps its connection when callers leave, and uses no ID for them',
+    async ({ time, open, ask, makeRows }) => {
+      makeRows(['s']);
+      const ids = open();
+      const [sequence, controller] = [ids.sequence('s'), new AbortController()];
+      const left = ask(sequence.lease(10, { signal: controller.signal }));
+      await time.runFor(1);
+      controller.abort('enough');
+      await time.runFor(100);
+      expect([left.error, sequence.tryNext(), ids.usage.connections]).toEqual(['enough', 1, 1]);
+    },
+  );
+
+  scenario(
+    'opens few connections for 1,000 leases behind a locked row',
+    async ({ time, database, open, ask, makeRows }) => {
+      makeRows(['s']);
+      database.lock('s', 1e6);
+      const [ids, outcomes] = [open(), []];
+      for (const _ of range(1, 1000)) {
+        outcomes.push(ask(ids.sequence('s').lease(1)));
+        await time.runFor(1);
+      }
+      await time.runFor(1100);
+      expect(outcomes.filter(({ error, ms }) => /locked/.test(error?.message) && ms < 1002)).toHaveLength(1000);
+      expect(ids.usage.connections).toBeLessThanOrEqual(2);
+    },
+  );
+
+  for (const [what, call] of Object.entries({
+    next: (sequence) => sequence.next(),
+    lease: (sequence) => sequence.lease(),
+    advanceTo: (sequence) => sequence.advanceTo(500),
+  })) {
+    scenario(`serves a healthy row at once beside 40 locked ones that ${what}() waits for`, async (world) => {
+      const { time, database, open, ask, makeRows } = world;
+      const [locked, healthy] = [names(40), names(30, 'healthy')];
+      makeRows([...locked, ...healthy]);
+      for (const name of locked) database.lock(name, name === locked[33] ? 1500 : 1e6);
+      const ids = open({ timeoutMs: 10_000 });
+      const [waiting, outcomes] = [locked.map((name) => ask(call(ids.sequence(name)))), []];
+      for (const name of healthy) {
+        outcomes.push(ask(ids.sequence(name).next()));
+        await time.runFor(100);
+      }
+      expect(outcomes.filter(({ value, ms }) => value === 1 && ms < 30)).toHaveLength(30);
+      // One that is freed does not wait behind those that stay locked.
+      expect(served(waiting)).toEqual([waiting[33]]);
+      const { running, queued } = ids.stats();
+      expect([running + queued, running <= 5]).toEqual([39, true]);
+    });
+  }
+
+  scenario('keeps connections from locked rows that it knows, even if it cannot give way', async (world) => {
+    const { time, database, open, ask, makeRows } = world;
+    makeRows([...names(40), 'healthy']);
+    const ids = open({ timeoutMs: 60_000 }, { heedsNoWait: false });
+    for (const name of names(40)) database.lock(name, 1e6);
+    for (const name of names(40)) ask(ids.sequence(name).advanceTo(500));
+    await time.runFor(15_000);
+    const healthy = ask(ids.sequence('healthy').next());
+    await time.runFor(30);
+    expect(healthy.value).toBe(1);
+  });
+
+  scenario('keeps a failed claim from slowing other rows', async ({ time, process, open, ask, makeRows }) => {
+    const marks = new FakeDatabase(time);
+    const witness = marks.connect(process, features);
+    const ids = open({ witness, timeoutMs: 4000 });
+    makeRows(['sick', ...names(2000)]);
+    marks.lock('sick', 1e6);
+    const sick = ask(ids.sequence('sick').next());
+    await time.runFor(5000);
+    const before = ids.stats().requests;
+    const outcomes = names(2000).map((name) => ask(ids.sequence(name).next()));
+    await time.runFor(4000);
+    expect([sick.error.code, served(outcomes).length, ids.stats().requests - before]).toEqual([
+      'UNAVAILABLE',
+      2000,
+      4000,
+    ]);
+  });
+
+  scenario('ends 120 prefetches at their deadline when it is silent', async ({ time, process, open }) => {
+    const silent = () => new Promise(() => {});
+    const store = { reserve: silent, reserveMany: features.batches ? silent : undefined, concurrency: 8 };
+    const ids = open({
+      store: { ...store, create: silent, advance: silent, read: silent, list: silent, close: silent },
+    });
+    for (const name of names(120)) ids.sequence(name).tryNext();
+    await time.runFor(1002);
+    expect([ids.stats(), time.timersOf(process).filter(({ isRef }) => isRef)]).toMatchObject([
+      { queued: 0, running: 0 },
+      [],
+    ]);
+  });
+
+  for (const claims of [true, false]) {
+    scenario(
+      `raises no alarm when two allocators first use a sequence, with a witness that ${claims ? 'claims' : 'reserves'}`,
+      async (world) => {
+        const { time, process, heard, open, ask } = world;
+        const [near, far] = [0.1, 12].map((latencyMs) => new FakeDatabase(time, { latencyMs }));
+        far.tables = near.tables;
+        const both = [near, far].map((marks) => open({ witness: marks.connect(process, { ...features, claims }) }));
+        const outcomes = [];
+        for (const name of names(40)) {
+          outcomes.push(ask(both[1].sequence(name).next()));
+          await time.runFor(time.between(0, 10));
+          outcomes.push(ask(both[0].sequence(name).next()));
+        }
+        await time.runFor(1000);
+        expect([served(outcomes).length, heard]).toEqual([80, []]);
+      },
+    );
+  }
+
+  scenario(
+    'is served although one round trip takes most of timeoutMs',
+    async ({ time, open, ask, makeRows }) => {
+      makeRows(['s']);
+      const [sequence, outcomes] = [open().sequence('s'), []];
+      for (const _ of range(1, 10)) {
+        outcomes.push(ask(sequence.lease(1)));
+        await time.runFor(1200);
+      }
+      expect(served(outcomes.slice(2))).toHaveLength(8);
+    },
+    { latencyMs: 700 },
+  );
+
+  if (features.batches) {
+    scenario(
+      'sends large batches where the time goes into distance, not into rows',
+      async ({ time, open, ask, makeRows }) => {
+        makeRows(names(1000));
+        const ids = open();
+        const outcomes = names(1000).map((name) => ask(ids.sequence(name).next()));
+        await time.runFor(1000);
+        expect(served(outcomes)).toHaveLength(1000);
+      },
+      { latencyMs: 150 },
+    );
+  }
+});
