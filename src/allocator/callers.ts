@@ -1,10 +1,9 @@
 import type { IdframeError } from '../errors.js';
-import type { Step } from '../scheduling/deadline.js';
+import type { Deadline, Step } from '../scheduling/deadline.js';
 import type { BoundColumn } from './key-floor.js';
 
 /** `next()` and `take()`. `take` runs once the buffer holds `count` IDs. */
 export interface Take {
-  kind: 'take';
   count: number;
   take(): unknown;
 }
@@ -17,6 +16,9 @@ export interface Lease {
 
 /** The calls that raise the counter. */
 export type Raise = { kind: 'advance'; to: bigint } | { kind: 'raise above'; column: BoundColumn };
+
+/** The calls that go to the row itself, past the buffer. */
+export type Direct = Lease | Raise;
 
 export interface LineOwner {
   whyLate(): IdframeError | undefined;
@@ -35,25 +37,28 @@ export class Caller<Want> implements Step {
   readonly want: Want;
   readonly result: Promise<unknown>;
   readonly #owner: LineOwner;
+  readonly #deadline: Deadline;
   #resolve!: (result: unknown) => void;
   #reject!: (error: unknown) => void;
 
-  constructor(owner: LineOwner, want: Want) {
+  constructor(owner: LineOwner, deadline: Deadline, want: Want) {
     this.#owner = owner;
+    this.#deadline = deadline;
     this.want = want;
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
+    deadline.step = this;
   }
 
   resolve(result?: unknown): void {
-    this.line?.remove(this);
+    this.#leave();
     this.#resolve(result);
   }
 
   reject(error: unknown): void {
-    this.line?.remove(this);
+    this.#leave();
     this.#reject(error);
   }
 
@@ -66,6 +71,11 @@ export class Caller<Want> implements Step {
   whyLate(): IdframeError | undefined {
     return this.line && this.#owner.whyLate();
   }
+
+  #leave(): void {
+    this.line?.remove(this);
+    if (this.#deadline.endsWithStep) this.#deadline.end();
+  }
 }
 
 /** First come, first served, and anyone may leave. */
@@ -74,7 +84,9 @@ export class Line<Want> {
   length = 0;
   #last: Caller<Want> | undefined;
 
+  /** One who is in it already goes to the back. */
   add(caller: Caller<Want>, turn: number): void {
+    caller.line?.remove(caller);
     caller.line = this;
     caller.turn = turn;
     caller.previous = this.#last;
@@ -93,4 +105,17 @@ export class Line<Want> {
     caller.line = caller.previous = caller.next = undefined;
     this.length--;
   }
+}
+
+export function targetOf(caller: Caller<Direct> | undefined): bigint {
+  return caller?.want.kind === 'advance' ? caller.want.to : -1n;
+}
+
+/** Those whom one raise serves, since an advance does for all that wait. The highest comes first. */
+export function servedWith(raise: Caller<Direct>): Caller<Direct>[] {
+  if (raise.want.kind !== 'advance') return [raise];
+  const advances = [];
+  for (let caller: Caller<Direct> | undefined = raise; caller; caller = caller.next)
+    if (caller.want.kind === 'advance') advances.push(caller);
+  return advances.sort((a, b) => Number(targetOf(b) - targetOf(a)));
 }

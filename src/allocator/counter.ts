@@ -95,11 +95,8 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
   #whenBuffered<T>(count: number, take: () => T, options: CallOptions | undefined): Promise<T> {
     const loop = this.#loop;
     const signal = options?.signal;
-    if (count > 0 && !loop.has(count)) {
-      const describe = (): string => `Sequence ${show(this.name)} got no IDs`;
-      return Deadline.call(loop.row.context.clock, describe, signal, (deadline) => loop.take(deadline, count, take));
-    }
     try {
+      if (count > 0 && !loop.has(count)) return this.#wait(count, take, signal);
       checkSignal(signal);
     } catch (error) {
       return Promise.reject(error);
@@ -107,6 +104,18 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
     const taken = take();
     if (count > 0) loop.plan();
     return Promise.resolve(taken);
+  }
+
+  #wait<T>(count: number, take: () => T, signal: AbortSignal | undefined): Promise<T> {
+    const { clock } = this.#loop.row.context;
+    const deadline = Deadline.begin(clock, this.#loop, signal);
+    deadline.endsWithStep = true;
+    try {
+      return clock.drive(this.#loop.take(deadline, count, take));
+    } catch (error) {
+      deadline.end();
+      throw error;
+    }
   }
 
   #call<T>(verb: string, signal: AbortSignal | undefined, work: (deadline: Deadline) => Promise<T>): Promise<T> {

@@ -1,11 +1,21 @@
 import { asIdframeError, closed, IdframeError, show, tell } from '../errors.js';
-import { MAX_FRAME_SIZE } from '../limits.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
-import { Deadline, ProcessSuspended } from '../scheduling/deadline.js';
+import { Deadline, type DeadlineOwner, ProcessSuspended } from '../scheduling/deadline.js';
 import type { Frame } from '../stores/frame-store.js';
-import { Caller, type Lease, Line, type LineOwner, type Raise, type Take } from './callers.js';
+import {
+  Caller,
+  type Direct,
+  type Lease,
+  Line,
+  type LineOwner,
+  type Raise,
+  servedWith,
+  type Take,
+  targetOf,
+} from './callers.js';
 import { Demand } from './demand.js';
 import { FrameBuffer, lengthOf } from './frame-buffer.js';
+import { Reservation } from './reservation.js';
 import type { Row } from './row.js';
 import type { Sequence, SequenceStats } from './sequence.js';
 import { Statistics } from './statistics.js';
@@ -13,18 +23,13 @@ import { isTraced, traced } from './tracing.js';
 
 /** After a failure that no retry cures, only a caller that waits may ask the store again this soon. */
 const QUIET_MS = 1000;
-
-/** A lease in a reservation that others share. With no size, it takes a frame of the row's own size alone. */
-interface Share {
-  caller: Caller<Lease | Raise>;
-  size: number | undefined;
-}
+const RESOLVED = Promise.resolve();
 
 /**
  * All of one sequence but its hot path. Calls wait here, and the loop goes to the row for them in rounds, one at a time.
  * A round is one reservation for the buffer and the leases together, or one raise of the counter.
  */
-export class RefillLoop implements LineOwner {
+export class RefillLoop implements LineOwner, DeadlineOwner {
   readonly buffer = new FrameBuffer();
   readonly row: Row;
   /** What the application holds. A series' counter has none. */
@@ -33,7 +38,7 @@ export class RefillLoop implements LineOwner {
   readonly #stats = new Statistics();
   /** Calls that wait for the buffer, and those that go past it. Each exists only while somebody is in it. */
   #takes: Line<Take> | undefined;
-  #direct: Line<Lease | Raise> | undefined;
+  #direct: Line<Direct> | undefined;
   #turns = 0;
   /** The buffer's place among the direct calls, while it wants a frame. */
   #refillTurn: number | undefined;
@@ -66,28 +71,26 @@ export class RefillLoop implements LineOwner {
       this.#refillTurn = ++this.#turns;
       this.#wantedUntil = clock.nextDeadline();
       // At once, so that it leaves before the caller's loop goes on.
-      if (!this.#round) void this.#run(this.#newRound());
+      if (!this.#round) this.#try(this.#newRound());
     }
     this.#allowHotPath();
   }
 
-  async take<T>(deadline: Deadline, count: number, take: () => T): Promise<T> {
+  /** `take` runs when the caller's turn has come, and the buffer holds `count` IDs. */
+  take<T>(deadline: Deadline, count: number, take: () => T): Promise<T> {
+    const now = this.#checkOpen(deadline, this.#takes);
     if (this.row.memory.refusal) throw this.row.memory.refusal;
-    const since = this.#checkOpen(deadline, this.#takes);
+    this.#stats.waits++;
+    this.#stats.setWaiting((this.#takes?.length ?? 0) + 1, now);
     this.#takes ??= new Line();
     this.#refillTurn ??= ++this.#turns;
     this.buffer.allow(0);
-    this.#stats.waits++;
-    try {
-      return (await this.#join(deadline, this.#takes, { kind: 'take', count, take })) as T;
-    } finally {
-      this.#stats.waitedMs += deadline.clock.now() - since;
-    }
+    return this.#join(deadline, this.#takes, { count, take }) as Promise<T>;
   }
 
   direct(deadline: Deadline, want: Lease): Promise<Frame>;
   direct(deadline: Deadline, want: Raise): Promise<void>;
-  direct(deadline: Deadline, want: Lease | Raise): Promise<unknown> {
+  direct(deadline: Deadline, want: Direct): Promise<unknown> {
     this.#checkOpen(deadline, this.#direct);
     this.#direct ??= new Line();
     return this.#join(deadline, this.#direct, want);
@@ -110,6 +113,10 @@ export class RefillLoop implements LineOwner {
 
   stats(): SequenceStats {
     return this.#stats.of(this.buffer, this.row, (this.#takes?.length ?? 0) + (this.#direct?.length ?? 0));
+  }
+
+  describe(): string {
+    return `Sequence ${show(this.row.name)} got no IDs`;
   }
 
   whyLate(): IdframeError | undefined {
@@ -136,11 +143,10 @@ export class RefillLoop implements LineOwner {
   }
 
   #join<Want>(deadline: Deadline, line: Line<Want>, want: Want): Promise<unknown> {
-    const caller = new Caller(this, want);
+    const caller = new Caller(this, deadline, want);
     line.add(caller, ++this.#turns);
-    deadline.step = caller;
     this.#wantedUntil = Math.max(this.#wantedUntil, deadline.rank);
-    if (!this.#round) this.#runSoon(this.#newRound());
+    if (!this.#round) this.#trySoon(this.#newRound());
     return caller.result;
   }
 
@@ -150,24 +156,20 @@ export class RefillLoop implements LineOwner {
     const time = WORK_ENDS_WITH_REQUEST
       ? Math.min(this.#wantedUntil, clock.now() + clock.timeoutMs / 2)
       : this.#wantedUntil;
-    const round = new Deadline(clock, time, () => `Sequence ${show(this.row.name)} got no IDs`, false);
+    const round = new Deadline(clock, time, this, false);
     round.failures = this.#stats.failuresInARow;
-    round.onEnd = () => this.#roundEnded(round);
+    round.mayRetry = true;
     this.#round = round;
     return round;
   }
 
   /** Calls made in the same tick join first, so that one reservation serves them all. */
-  #runSoon(round: Deadline): void {
-    void Promise.resolve().then(() => this.#run(round));
+  #trySoon(round: Deadline): void {
+    void RESOLVED.then(() => this.#try(round));
   }
 
-  /** It rejects only once the round has ended. */
-  #run(round: Deadline): Promise<void> {
-    return round.retry(() => this.#tryOnce(round)).catch(() => {});
-  }
-
-  #roundEnded(round: Deadline): void {
+  deadlineEnded(round: Deadline): void {
+    if (round !== this.#round) return;
     const { clock } = round;
     this.#round = undefined;
     this.#serveTakes();
@@ -176,89 +178,53 @@ export class RefillLoop implements LineOwner {
     const next = isWanted && !clock.isClosed ? this.#newRound() : undefined;
     if (!next) this.#refillTurn = undefined;
     // The request that began the last round may be about to end, and would take this one with it.
-    else if (WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#run(next));
-    else this.#runSoon(next);
+    else if (WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#try(next));
+    else this.#trySoon(next);
     this.#allowHotPath();
   }
 
-  /** Serves whoever is first, and all who can share with them. Only a passing failure leaves the round open. */
-  async #tryOnce(round: Deadline): Promise<void> {
+  /** Serves whoever is first, and all who can share with them. Callbacks, since 100,000 rounds may be under way. */
+  #try(round: Deadline): void {
+    if (round.isEnded) return;
     if (!WORK_ENDS_WITH_REQUEST) round.extendTo(this.#wantedUntil);
-    round.throwIfEnded();
-    const { shares, raise } = this.#headOfLine();
-    const refills = this.#refillTurn !== undefined && !(raise && raise.turn < this.#refillTurn);
-    const reserves = refills || shares.length > 0;
-    const callers = reserves ? shares.map(({ caller }) => caller) : alike(raise);
-    try {
-      if (reserves) await this.#reserve(round, refills, shares);
-      else if (raise) await this.#raise(round, callers);
-    } catch (error) {
-      if (round.isEnded || error instanceof ProcessSuspended) throw error;
-      this.#failed(asIdframeError(error), refills, callers);
-    }
-    round.end();
+    const { row } = this;
+    const reservation = new Reservation(this.#direct?.first, this.#rowFrameSize);
+    const { raise, asksRowSize } = reservation;
+    const refills = this.#refillTurn !== undefined && !asksRowSize && !(raise && raise.turn < this.#refillTurn);
+    if (refills) reservation.forBuffer = this.#bufferWants();
+    const { size } = reservation;
+    const callers = size === 0 && raise ? servedWith(raise) : reservation.leases;
+    const failed = (error: unknown): void => this.#failed(round, asIdframeError(error), refills, callers);
+    if (size > 0) {
+      const { memory } = row;
+      const widenUpTo = asksRowSize ? this.#demand.largest : refills ? this.#demand.widenUpTo : undefined;
+      const reserving = isTraced()
+        ? traced(row.name, size, () => row.reserve(round, size, widenUpTo))
+        : row.reserve(round, size, widenUpTo);
+      reserving.then((frame) => {
+        if (frame && memory === row.memory && !round.isEnded) this.#reserved(reservation, frame);
+        round.end();
+      }, failed);
+    } else if (raise) this.#raise(round, callers).then(() => round.end(), failed);
+    else round.end();
   }
 
-  /** The leases that one reservation can serve, and the raise that comes next. */
-  #headOfLine(): { shares: Share[]; raise: Caller<Lease | Raise> | undefined } {
-    const shares: Share[] = [];
-    let [caller, total] = [this.#direct?.first, 0];
-    for (; caller?.want.kind === 'lease'; caller = caller.next) {
-      // A lone lease asks the row for its size, which may have been changed.
-      const size = caller.want.size ?? (shares.length > 0 || caller.next ? this.#rowFrameSize : undefined);
-      total += size ?? MAX_FRAME_SIZE;
-      if (shares.length > 0 && total > MAX_FRAME_SIZE) return { shares, raise: undefined };
-      shares.push({ caller, size });
-    }
-    return { shares, raise: caller };
-  }
-
-  async #reserve(round: Deadline, refills: boolean, shares: Share[]): Promise<void> {
-    const { row, buffer } = this;
-    const { memory } = row;
-    const wanted = refills ? this.#bufferWants() : 0;
-    const asksRowSize = shares.some(({ size }) => size === undefined);
-    const total = shares.reduce((sum, { size = 1 }) => sum + size, asksRowSize ? 0 : wanted);
-    const widenUpTo = asksRowSize ? this.#demand.largest : refills ? this.#demand.widenUpTo : undefined;
-    const reserve = (): Promise<Frame | undefined> => row.reserve(round, total, widenUpTo);
-    const frame = await (isTraced() ? traced(row.name, total, reserve) : reserve());
-    if (!frame || memory !== row.memory || round.isEnded) return;
-    const length = lengthOf(frame);
-    const rowSize = frame.frameSize ?? (asksRowSize ? length : undefined);
+  #reserved(reservation: Reservation, frame: Frame): void {
+    const { leases, forBuffer, asksRowSize } = reservation;
+    const rowSize = frame.frameSize ?? (asksRowSize ? lengthOf(frame) : undefined);
     if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(rowSize, this.#demand.largest));
     this.#stats.reserved();
     this.#quietUntil = 0;
-    if (refills && !asksRowSize) {
-      this.#demand.learnRowSize(frame.frameSize);
-      if (shares.length === 0) buffer.push(frame);
-      else this.#deal(frame, shares, wanted, 0);
-      this.#refillDone();
-    } else this.#deal(frame, shares, 0, Math.max(0, length - total));
+    if (leases[0]) {
+      const isBufferFirst = (this.#refillTurn ?? 0) < leases[0].turn;
+      this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
+    } else this.buffer.push(frame);
+    if (forBuffer === 0) return;
+    this.#demand.learnRowSize(frame.frameSize);
+    this.#refillDone();
   }
 
-  /** In the order of their turns. `surplus` is what the store gave beyond what was asked. The buffer keeps the rest. */
-  #deal({ first, last }: Frame, shares: Share[], forBuffer: number, surplus: number): void {
-    let next = first;
-    const left = (): number => Number(last - next) + 1;
-    const cut = (size: number): Frame => {
-      const start = next;
-      next += BigInt(Math.min(size, left()));
-      return { first: start, last: next - 1n };
-    };
-    if (forBuffer > 0 && (this.#refillTurn ?? 0) < (shares[0]?.caller.turn ?? 0)) this.buffer.push(cut(forBuffer));
-    for (const share of shares) {
-      const size = (share.size ?? 1) + (share === shares.at(-1) ? surplus : 0);
-      // A short range is for one who would have got no more alone.
-      if (left() < size && (left() === 0 || (next !== first && this.row.headroom !== 0n))) break;
-      if (!share.caller.line) continue;
-      const range = cut(size);
-      this.#stats.leased += lengthOf(range);
-      share.caller.resolve(range);
-    }
-    if (left() > 0) this.buffer.push(cut(left()));
-  }
-
-  async #raise(round: Deadline, callers: Caller<Lease | Raise>[]): Promise<void> {
+  async #raise(round: Deadline, callers: Caller<Direct>[]): Promise<void> {
     const { want } = callers[0] as Caller<Raise>;
     const floor = want.kind === 'advance' ? want.to : await this.row.raiseAbove(round, want.column);
     if (want.kind === 'advance') await this.row.advance(round, want.to);
@@ -267,29 +233,29 @@ export class RefillLoop implements LineOwner {
     for (const caller of callers) caller.resolve();
   }
 
-  /** Throws if it is worth another try. Those who were tried then go to the back, and hold up nobody else. */
-  #failed(error: IdframeError, refills: boolean, callers: Caller<Lease | Raise>[]): void {
-    if (error.retryable) this.#stats.failuresInARow++;
-    this.#report(error);
+  /** After a passing failure, those who were tried go to the back, and hold up nobody else. */
+  #failed(round: Deadline, error: IdframeError, refills: boolean, callers: Caller<Direct>[]): void {
+    if (round.isEnded) return;
+    if (!(error instanceof ProcessSuspended)) {
+      if (error.retryable) this.#stats.failuresInARow++;
+      this.#report(error);
+    }
     const { refusal } = this.row.memory;
+    const takesFail = refusal !== undefined || (refills && !error.retryable);
     if (refusal) this.buffer.clear();
-    if (refills && !error.retryable) this.#quietUntil = performance.now() + QUIET_MS;
+    if (takesFail) this.#quietUntil = performance.now() + QUIET_MS;
     // Only calls that the buffer cannot cover fail: a large take() must not cost smaller ones their IDs.
-    while (this.#takes?.first && (refusal || (refills && !error.retryable))) {
-      this.#takes.first.reject(refusal ?? error);
-      this.#serveTakes();
-    }
-    if (refills) this.#refillDone();
+    for (; takesFail && this.#takes?.first; this.#serveTakes()) this.#takes.first.reject(refusal ?? error);
+    if (refills || takesFail) this.#refillDone();
     for (const caller of callers) {
-      const { line, want } = caller;
-      // A lower target may yet succeed.
-      if (!error.retryable && (want.kind !== 'advance' || want.to === targetOf(callers[0]))) caller.reject(error);
-      else if (line) {
-        line.remove(caller);
-        line.add(caller, ++this.#turns);
-      }
+      // An advance to a lower target may yet succeed.
+      if (error.retryable || targetOf(caller) < targetOf(callers[0])) caller.line?.add(caller, ++this.#turns);
+      else caller.reject(error);
     }
-    if (error.retryable) throw error;
+    round.backOff(error).then(
+      () => this.#try(round),
+      () => round.end(),
+    );
   }
 
   #report(error: IdframeError): void {
@@ -306,6 +272,7 @@ export class RefillLoop implements LineOwner {
   #serveTakes(): void {
     for (let first = this.#takes?.first; first && first.want.count <= this.buffer.size; first = this.#takes?.first)
       first.resolve(first.want.take());
+    if (this.#takes) this.#stats.setWaiting(this.#takes.length, this.row.context.clock.now());
     if (this.#takes?.length === 0) this.#takes = undefined;
     if (this.#direct?.length === 0) this.#direct = undefined;
   }
@@ -336,17 +303,4 @@ export class RefillLoop implements LineOwner {
   #headroom(): number {
     return Number(this.row.headroom ?? Number.POSITIVE_INFINITY);
   }
-}
-
-function targetOf(caller: Caller<Lease | Raise> | undefined): bigint {
-  return caller?.want.kind === 'advance' ? caller.want.to : -1n;
-}
-
-/** One advance serves all that wait. The highest comes first. */
-function alike(raise: Caller<Lease | Raise> | undefined): Caller<Lease | Raise>[] {
-  if (raise?.want.kind !== 'advance') return raise ? [raise] : [];
-  const advances = [];
-  for (let caller: typeof raise | undefined = raise; caller; caller = caller.next)
-    if (caller.want.kind === 'advance') advances.push(caller);
-  return advances.sort((a, b) => Number(targetOf(b) - targetOf(a)));
 }

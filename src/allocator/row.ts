@@ -164,9 +164,14 @@ export class Row {
   /** Where nothing must be asked first, the store may make a missing row as it reserves. */
   #requestFor(size: number, widenUpTo: number | undefined): FrameRequest {
     const { context, settings } = this;
-    const request: FrameRequest = { size: Math.min(size, MAX_FRAME_SIZE), max: lastIdOf(settings), widenUpTo };
+    const request: FrameRequest = {
+      size: Math.min(size, MAX_FRAME_SIZE),
+      max: lastIdOf(settings),
+      widenUpTo,
+      ifMissing: undefined,
+    };
     if (context.create && !this.memory.exists && !context.marks && !this.columns && !settings.syncFrom)
-      request.ifMissing = { start: settings.start, frameSize: settings.frameSize, max: settings.max };
+      request.ifMissing = settings;
     return request;
   }
 

@@ -6,15 +6,24 @@ import type { SequenceStats } from './sequence.js';
 /** What has happened to one sequence in this allocator. */
 export class Statistics {
   waits = 0;
-  waitedMs = 0;
   leased = 0;
   /** Passing failures only. They set the next pause, and mark the row as blocked. */
   failuresInARow = 0;
   /** The last error, until a reservation succeeds. */
   currentError: IdframeError | undefined;
+  #waitedMs = 0;
+  #waiting = 0;
+  #waitingSince = 0;
   #reservations = 0;
   #failures = 0;
   #lastError: IdframeError | undefined;
+
+  /** `count` calls wait for the buffer from `now` on. */
+  setWaiting(count: number, now: number): void {
+    this.#waitedMs += this.#waiting * (now - this.#waitingSince);
+    this.#waiting = count;
+    this.#waitingSince = now;
+  }
 
   reserved(): void {
     this.#reservations++;
@@ -37,7 +46,7 @@ export class Statistics {
       buffered: buffer.size,
       reservations: this.#reservations,
       waits: this.waits,
-      waitedMs: this.waitedMs,
+      waitedMs: this.#waitedMs,
       waiting,
       failures: this.#failures,
       repairs,

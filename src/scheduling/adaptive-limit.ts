@@ -1,28 +1,33 @@
-const FASTEST_GROWTH = 8;
+export interface Bounds {
+  first: number;
+  least: number;
+  most: number;
+  /** By how many times one answer may raise it. */
+  growth: number;
+  aimMs: number;
+}
 
 /** A batch's size, or the number of attempts at once: as high as still lets an answer come in about `aimMs`. */
 export class AdaptiveLimit {
-  value: number;
-  readonly #least: number;
-  readonly #most: number;
-  readonly #aimMs: number;
+  value = 0;
+  readonly #bounds: Bounds;
 
-  constructor(first: number, least: number, most: number, aimMs: number) {
-    this.value = Math.max(least, Math.min(Math.round(first), most));
-    this.#least = least;
-    this.#most = most;
-    this.#aimMs = aimMs;
+  constructor(bounds: Bounds) {
+    this.#bounds = bounds;
+    this.#set(bounds.first);
   }
 
-  get isAtLeast(): boolean {
-    return this.value === this.#least && this.value < this.#most;
+  /**
+   * An attempt took `ms` at `load`. Only `served`, the part that was not refused, can raise the limit: a refusal may cost
+   * the store nothing. Distance is not load, so the aim allows for the time of an idle store, `idleMs`.
+   */
+  record(load: number, served: number, ms: number, idleMs: number): void {
+    const room = Math.max(this.#bounds.aimMs, 2 * idleMs) / ms;
+    if (room >= 1) this.#set(Math.max(this.value, served * Math.min(room, this.#bounds.growth)));
+    else this.#set(Math.min(this.value, load * Math.max(room, 0.5)));
   }
 
-  /** An attempt took `ms` at a load of `used`. Distance is not load, so the aim allows for the fastest answer. */
-  record(used: number, ms: number, fastestMs: number): void {
-    const room = Math.max(this.#aimMs, 2 * fastestMs) / ms;
-    const fitting = Math.floor(used * Math.min(room, FASTEST_GROWTH));
-    if (room >= 1) this.value = Math.min(this.#most, Math.max(this.value, fitting));
-    else this.value = Math.max(this.#least, Math.min(this.value, Math.max(fitting, this.value >> 1)));
+  #set(value: number): void {
+    this.value = Math.max(this.#bounds.least, Math.min(Math.floor(value), this.#bounds.most));
   }
 }

@@ -13,11 +13,9 @@ import type {
 import { AdaptiveLimit } from './adaptive-limit.js';
 import type { Deadline } from './deadline.js';
 import type { Dispatcher } from './dispatcher.js';
-import type { Answer, Operation } from './request.js';
+import { type Answer, type Operation, SMALLEST_BATCH } from './request.js';
 
 type Method = 'reserve' | 'create' | 'advance' | 'claim' | 'read';
-
-const SMALLEST_BATCH = 4;
 
 /** Whoever has replaced a store's `reserve` by another expects every reservation to pass through it. */
 function mayBatch(store: FrameStore, method: Method): boolean {
@@ -26,7 +24,7 @@ function mayBatch(store: FrameStore, method: Method): boolean {
   return level !== null && level[method] === store[method] && typeof store[`${method}Many`] === 'function';
 }
 
-/** A batch aims at a tenth of `timeoutMs`. The first is small enough for a store that takes 2 ms a row. */
+/** A batch aims at a twelfth of `timeoutMs`. The first is small enough for a store that takes 2 ms a row. */
 function operationOf(store: FrameStore, method: Method, timeoutMs: number): Operation {
   async function run(members: Member<unknown>[], attempt: Attempt): Promise<readonly Answer<unknown>[]> {
     const inputs = method === 'read' ? members.map(({ name }) => name) : members;
@@ -36,7 +34,16 @@ function operationOf(store: FrameStore, method: Method, timeoutMs: number): Oper
       answers[at] === 'missing' ? notFound(name, 'the table of counters') : answers[at],
     );
   }
-  const batching = { run, size: new AdaptiveLimit(timeoutMs / 40, SMALLEST_BATCH, MAX_BATCH_SIZE, timeoutMs / 10) };
+  const batching = {
+    run,
+    size: new AdaptiveLimit({
+      first: timeoutMs / 40,
+      least: SMALLEST_BATCH,
+      most: MAX_BATCH_SIZE,
+      growth: 8,
+      aimMs: timeoutMs / 12,
+    }),
+  };
   return {
     run: (name, input, attempt) =>
       method === 'read'

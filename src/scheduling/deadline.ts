@@ -27,6 +27,13 @@ export interface Step {
   whyLate?(): IdframeError | undefined;
 }
 
+export interface DeadlineOwner {
+  /** Starts the message of a time-out, as in "Could not list the sequences". */
+  describe(): string;
+  /** A callback and no promise, since in workerd those of an ended request never go on. */
+  deadlineEnded?(deadline: Deadline): void;
+}
+
 /**
  * The time limit of one call or one refill, which all its steps share. This is where a call times out: the clock
  * rings, and the step that it waits for is cancelled. An abort and `close()` end it in the same way.
@@ -45,19 +52,28 @@ export class Deadline implements Alarm {
   isEnded = false;
   /** Set once it has run out: the likeliest cause. */
   whyExpired: IdframeError | undefined;
-  /** For work whose promises may never go on, as in workerd. */
-  onEnd: (() => void) | undefined;
-  readonly #describe: () => string;
+  /** For a call that is nothing but one step, which then ends it. That saves a waiting `next()` half of its memory. */
+  endsWithStep = false;
+  readonly #owner: DeadlineOwner;
+  #stopListening: (() => void) | undefined;
   #lastFailure: IdframeError | undefined;
   #error: unknown;
 
-  /** `describe` starts the message of a time-out, as in "Could not list the sequences". */
-  constructor(clock: Clock, time: number, describe: () => string, holdsProcess: boolean) {
+  constructor(clock: Clock, time: number, owner: DeadlineOwner, holdsProcess: boolean) {
     this.clock = clock;
     this.rank = time;
     this.holdsProcess = holdsProcess;
-    this.#describe = describe;
+    this.#owner = owner;
     clock.set(this);
+  }
+
+  /** For a public call, which must end it. */
+  static begin(clock: Clock, owner: DeadlineOwner, signal: AbortSignal | undefined): Deadline {
+    checkSignal(signal);
+    if (clock.isClosed) throw closed();
+    const deadline = new Deadline(clock, clock.nextDeadline(), owner, true);
+    if (signal) deadline.#stopListening = onAbort(signal, () => deadline.end(signal.reason));
+    return deadline;
   }
 
   /** Runs a public call. All that `work` awaits must be a step of the deadline. */
@@ -68,10 +84,7 @@ export class Deadline implements Alarm {
     work: (deadline: Deadline) => Promise<T>,
   ): Promise<T> {
     const run = async (): Promise<T> => {
-      checkSignal(signal);
-      if (clock.isClosed) throw closed();
-      const deadline = new Deadline(clock, clock.nextDeadline(), describe, true);
-      deadline.onEnd = signal && onAbort(signal, () => deadline.end(signal.reason));
+      const deadline = Deadline.begin(clock, { describe }, signal);
       try {
         return await work(deadline);
       } finally {
@@ -83,7 +96,7 @@ export class Deadline implements Alarm {
 
   /** The same time, for work that other calls may come to wait for. */
   fork(): Deadline {
-    return new Deadline(this.clock, this.rank, this.#describe, false);
+    return new Deadline(this.clock, this.rank, this.#owner, false);
   }
 
   extendTo(time: number): void {
@@ -101,7 +114,7 @@ export class Deadline implements Alarm {
     return now;
   }
 
-  /** The one retry loop: tries again for as long as the failure is a passing one. */
+  /** Tries again for as long as the failure is a passing one. */
   async retry<T>(work: () => Promise<T>): Promise<T> {
     for (this.mayRetry = true; ; ) {
       try {
@@ -110,13 +123,18 @@ export class Deadline implements Alarm {
         this.#lastFailure = undefined;
         return result;
       } catch (error) {
-        if (this.isEnded) throw this.#error ?? error;
-        if (!(error instanceof IdframeError && error.retryable)) throw error;
-        if (error instanceof ProcessSuspended) continue;
-        this.#lastFailure = error;
-        await this.sleep(backoffMs(++this.failures));
+        await this.backOff(error);
       }
     }
+  }
+
+  /** Pauses before the next try. Throws if there is to be none. */
+  async backOff(error: unknown): Promise<void> {
+    if (this.isEnded) throw this.#error ?? error;
+    if (!(error instanceof IdframeError && error.retryable)) throw error;
+    if (error instanceof ProcessSuspended) return;
+    this.#lastFailure = error;
+    await this.sleep(backoffMs(++this.failures));
   }
 
   async sleep(ms: number): Promise<void> {
@@ -143,7 +161,7 @@ export class Deadline implements Alarm {
     if (this.isEnded) return;
     const { isClosed, timeoutMs } = this.clock;
     const why = isClosed ? undefined : (this.whyLate() ?? new IdframeError('UNAVAILABLE', NO_ANSWER));
-    const message = `${this.#describe()} within ${timeoutMs} ms. ${why?.message}`;
+    const message = `${this.#owner.describe()} within ${timeoutMs} ms. ${why?.message}`;
     this.whyExpired = why;
     this.end(why ? new IdframeError('UNAVAILABLE', message, { cause: why.cause ?? why }) : closed());
   }
@@ -155,6 +173,7 @@ export class Deadline implements Alarm {
     this.clock.cancel(this);
     this.step?.cancel(error);
     this.step = undefined;
-    this.onEnd?.();
+    this.#stopListening?.();
+    this.#owner.deadlineEnded?.(this);
   }
 }

@@ -1,10 +1,11 @@
 import { asIdframeError, closed, IdframeError } from '../errors.js';
+import { MAX_BATCH_SIZE } from '../limits.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import type { Attempt } from '../stores/frame-store.js';
 import { AdaptiveLimit } from './adaptive-limit.js';
 import type { Clock } from './clock.js';
 import { backoffMs, Deadline, ProcessSuspended } from './deadline.js';
-import { type Answer, type Operation, Request, type RequestOwner } from './request.js';
+import { type Answer, type Operation, Request, type RequestOwner, SMALLEST_BATCH } from './request.js';
 import { type Cutoffs, RequestQueue } from './request-queue.js';
 import { type Mode, StoreAttempt } from './store-attempt.js';
 
@@ -29,10 +30,11 @@ const LOCKED =
   'Its row is locked by another transaction. If this lasts, find the session that holds the lock and end it.';
 /** More would open more connections, and be no faster. */
 const BATCHES_AT_ONCE = 4;
+const FEWEST_AT_ONCE = 4;
 /** One member may have spoilt a batch of which nothing came. In batches of this size it spoils few. */
 const SMALL_BATCH = 32;
-/** Making a row takes three, and one is to spare. */
-const ROUND_TRIPS_FOR_A_CALL = 4;
+/** Making a row takes three, and each may have to wait for a connection. */
+const ROUND_TRIPS_FOR_A_CALL = 5;
 /** The pauses between add up to about 2 s, which is how long a store waits for a lock. */
 const MOST_TIMES_LOCKED = 8;
 const SCAN: Operation<StoreCall<unknown>> = { run: (_, call, attempt) => call(attempt), isScan: true };
@@ -48,7 +50,7 @@ export class Dispatcher implements RequestOwner {
   readonly #concurrency: AdaptiveLimit;
   readonly #queue = new RequestQueue();
   readonly #attempts = new Set<StoreAttempt>();
-  readonly #running = { batch: 0, wait: 0, 'no wait': 0, scan: 0, blocked: 0 };
+  readonly #running = { batch: 0, wait: 0, 'no wait': 0, scan: 0, blocked: 0, rows: 0 };
   readonly #stats = { queued: 0, requests: 0, waitedMs: 0 };
   /** Of answers on rows: a running mean, the latest, and the fastest of late. */
   #roundTripMs = 0;
@@ -61,12 +63,8 @@ export class Dispatcher implements RequestOwner {
   constructor(clock: Clock, concurrency?: number, reword = (error: IdframeError): IdframeError => error) {
     this.clock = clock;
     this.#reword = reword;
-    this.#concurrency = new AdaptiveLimit(
-      concurrency ?? 32,
-      concurrency ?? 4,
-      concurrency ?? 4096,
-      clock.timeoutMs / 20,
-    );
+    const [first, least, most] = [concurrency ?? 32, concurrency ?? FEWEST_AT_ONCE, concurrency ?? 4096];
+    this.#concurrency = new AdaptiveLimit({ first, least, most, growth: 2, aimMs: clock.timeoutMs / 20 });
     clock.onResume.add(() => this.#dropOutlived());
   }
 
@@ -85,6 +83,8 @@ export class Dispatcher implements RequestOwner {
     // At once, so that a prefetch leaves before the caller's loop goes on; and in workerd, within its own request.
     if ((this.#attempts.size === 0 && !this.#isDispatchDue) || WORK_ENDS_WITH_REQUEST) this.#start([request], now);
     else this.#enqueue(request, now);
+    // The store need not stand idle while the rest of a large burst joins.
+    if (this.#stats.queued === MAX_BATCH_SIZE) this.#dispatch();
     return request.result as Promise<Result>;
   }
 
@@ -140,7 +140,10 @@ export class Dispatcher implements RequestOwner {
   #dispatchSoon(): void {
     if (this.#isDispatchDue || this.#queue.isEmpty) return;
     this.#isDispatchDue = true;
-    void Promise.resolve().then(() => this.#dispatch());
+    void Promise.resolve().then(() => {
+      this.#dispatch();
+      this.#isDispatchDue = false;
+    });
   }
 
   #dispatch(): void {
@@ -162,7 +165,6 @@ export class Dispatcher implements RequestOwner {
       const requests = size > 1 ? this.#queue.takeBatch(first, size, cutoffs) : [first];
       this.#start(requests, now, requests.length > 1 || (size > 1 && first.isBlocked));
     }
-    this.#isDispatchDue = false;
   }
 
   #mayWait(): boolean {
@@ -177,8 +179,11 @@ export class Dispatcher implements RequestOwner {
       request.attempt = attempt;
       this.#leave(request, now);
     }
-    attempt.load = this.#attempts.add(attempt).size;
+    this.#attempts.add(attempt);
+    attempt.load = isBatch ? requests.length : this.#attempts.size;
     this.#count(attempt, 1);
+    attempt.isStoreIdle =
+      this.#attempts.size <= FEWEST_AT_ONCE && this.#running.rows <= FEWEST_AT_ONCE * SMALLEST_BATCH;
     this.clock.set(attempt.alarm);
     const failed = (error: unknown): void => this.#failed(attempt, asIdframeError(error));
     try {
@@ -187,7 +192,8 @@ export class Dispatcher implements RequestOwner {
         const members = requests.map(({ name, input }) => ({ name, request: input }));
         batching.run(members, attempt).then((answers) => this.#batchAnswered(attempt, answers), failed);
       } else {
-        const answered = (result: unknown): unknown => this.#finish(attempt, true) && requests[0]?.resolve(result);
+        const answered = (result: unknown): unknown =>
+          this.#answered(attempt, attempt.load) && requests[0]?.resolve(result);
         Promise.resolve(operation.run(name, input, attempt)).then(answered, failed);
       }
     } catch (error) {
@@ -209,36 +215,37 @@ export class Dispatcher implements RequestOwner {
     );
   }
 
-  #count({ mode, isBlocked }: StoreAttempt, change: 1 | -1): void {
+  #count({ mode, isBlocked, requests }: StoreAttempt, change: 1 | -1): void {
     this.#running[mode] += change;
+    this.#running.rows += change * requests.length;
     if (isBlocked) this.#running.blocked += change;
   }
 
   /** False if it was abandoned already: what comes too late is dropped. */
-  #finish(attempt: StoreAttempt, isRoundTrip = false): boolean {
+  #finish(attempt: StoreAttempt): boolean {
     if (!this.#attempts.delete(attempt)) return false;
     this.#count(attempt, -1);
     this.clock.cancel(attempt.alarm);
     this.#dispatchSoon();
-    if (!isRoundTrip) return true;
-    this.#lastFailure = undefined;
-    if (attempt.mode !== 'scan') this.#measure(attempt, this.clock.now() - attempt.startedAt);
     return true;
   }
 
-  #measure(attempt: StoreAttempt, ms: number): void {
-    const [limit, used] = this.#limitOn(attempt);
+  /** The same for an answer, whose time is learnt from. `served` is its load, less what was refused. */
+  #answered(attempt: StoreAttempt, served: number): boolean {
+    if (!this.#finish(attempt)) return false;
+    this.#lastFailure = undefined;
+    if (attempt.mode === 'scan') return true;
+    const [ms, limit] = [this.clock.now() - attempt.startedAt, this.#limitOn(attempt)];
     this.#roundTripMs += (ms - this.#roundTripMs) / 4;
     this.#latestMs = ms;
     // A store that stays slow with next to no load has moved further away.
-    this.#fastestMs = Math.min(ms, used === 1 || limit.isAtLeast ? this.#fastestMs * 1.5 + 1 : this.#fastestMs);
-    limit.record(used, ms, this.#fastestMs);
+    this.#fastestMs = Math.min(ms, attempt.isStoreIdle ? this.#fastestMs * 1.5 + 1 : this.#fastestMs);
+    limit.record(attempt.load, served, ms, this.#fastestMs);
+    return true;
   }
 
-  /** The limit that an attempt's time tells about, and how much of it the attempt used. */
-  #limitOn({ mode, requests, load }: StoreAttempt): [AdaptiveLimit, number] {
-    const size = mode === 'batch' ? requests[0]?.operation.batching?.size : undefined;
-    return size ? [size, requests.length] : [this.#concurrency, load];
+  #limitOn({ mode, requests }: StoreAttempt): AdaptiveLimit {
+    return (mode === 'batch' && requests[0]?.operation.batching?.size) || this.#concurrency;
   }
 
   #batchAnswered(attempt: StoreAttempt, given: readonly Answer<unknown>[]): void {
@@ -246,7 +253,10 @@ export class Dispatcher implements RequestOwner {
     // With an answer left out, each later one would go to the wrong member.
     const answers = given.length === requests.length ? given : [];
     const isSpoilt = answers.every((answer) => answer === undefined);
-    if (!this.#finish(attempt, !isSpoilt)) return;
+    const served = answers.filter(
+      (answer) => answer !== undefined && answer !== 'locked' && !(answer instanceof Error),
+    );
+    if (!(isSpoilt ? this.#finish(attempt) : this.#answered(attempt, served.length))) return;
     const now = this.clock.now();
     requests.forEach((request, index) => {
       const answer = answers[index];
@@ -275,7 +285,7 @@ export class Dispatcher implements RequestOwner {
 
   #failed(attempt: StoreAttempt, cause: IdframeError): void {
     // A missing row is an answer like any other, and its delay tells as much.
-    if (!this.#finish(attempt, !cause.retryable)) return;
+    if (!(cause.retryable ? this.#finish(attempt) : this.#answered(attempt, 0))) return;
     const error = this.#reword(cause);
     const [first] = attempt.requests as [Request];
     if (attempt.noWait && cause.isLocked && !first.isSettled) {
@@ -290,7 +300,7 @@ export class Dispatcher implements RequestOwner {
   #expire(attempt: StoreAttempt): void {
     const silence = `The store did not answer in ${attempt.timeoutMs} ms. ${attempt.suspected ?? USUAL_SILENCE}`;
     this.#lastFailure = this.#reword(new IdframeError('UNAVAILABLE', silence));
-    if (!attempt.isBlocked) this.#limitOn(attempt)[0].record(0, Number.POSITIVE_INFINITY, 0);
+    if (!attempt.isBlocked) this.#limitOn(attempt).record(attempt.load, 0, Number.POSITIVE_INFINITY, 0);
     this.#abandon(attempt, this.clock.isClosed ? closed() : this.#lastFailure);
   }
 

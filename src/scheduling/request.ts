@@ -5,6 +5,8 @@ import type { AdaptiveLimit } from './adaptive-limit.js';
 import type { Deadline, Step } from './deadline.js';
 import type { Heap, Ranked } from './heap.js';
 
+export const SMALLEST_BATCH = 4;
+
 /** A member's part of a batch's answer: its result, its own error, a row that is locked, or undefined to ask alone. */
 export type Answer<Result> = Result | IdframeError | 'locked' | undefined;
 

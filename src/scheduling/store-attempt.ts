@@ -16,8 +16,10 @@ export class StoreAttempt implements Attempt {
   readonly realDeadline: number;
   readonly alarm: Alarm;
   suspected: string | undefined;
-  /** How many attempts were at the store once it had started. */
+  /** A batch's size; else how many attempts were at the store once it had started. */
   load = 0;
+  /** The store had next to nothing else to do. */
+  isStoreIdle = false;
   readonly #clock: Clock;
   /** Undefined once abandoned. */
   #listeners: (() => void)[] | undefined = [];

@@ -41,6 +41,7 @@ export class FakeDatabase {
   /** The chance that a statement meets a fault, and how long a slow one may take. */
   faults = { chance: 0, longestDelayMs: 0 };
   makesMissingRows = true;
+  missingRowsAreFree = false;
   #lockedUntil = new Map();
   #freeAt;
 
@@ -131,9 +132,11 @@ export class FakeDatabase {
 
   #work(statement, commit, fail) {
     const { time } = this;
-    const { kind, members, attempt, isBatch, noWait } = statement;
+    const { table, kind, members, attempt, isBatch, noWait } = statement;
+    const isFree = ({ name }) => this.missingRowsAreFree && kind !== 'create' && !this.tables[table].has(name);
+    const worked = members.filter((member) => !isFree(member));
     const worker = this.#freeAt.indexOf(Math.min(...this.#freeAt));
-    this.#freeAt[worker] = Math.max(this.#freeAt[worker], time.now) + this.statementMs + this.rowMs * members.length;
+    this.#freeAt[worker] = Math.max(this.#freeAt[worker], time.now) + this.statementMs + this.rowMs * worked.length;
     time.after(this.#freeAt[worker] - time.now, () => {
       const lockedMs = isBatch ? 0 : this.#lockedMs(kind, members[0].name);
       const patienceMs = noWait ? 0 : Math.min(LOCK_WAIT_MS, attempt.timeoutMs * 0.8);

@@ -18,6 +18,11 @@ const STORES = {
 const WORKS = {
   'first IDs of rows that exist': { steps: 1, exists: true, call: (ids, name) => ids.sequence(name).next() },
   'first IDs of new sequences': { steps: 3, call: (ids, name) => ids.sequence(name).next() },
+  'first IDs of new sequences, where a missing row costs nothing': {
+    steps: 2,
+    missingRowsAreFree: true,
+    call: (ids, name) => ids.sequence(name).next(),
+  },
   'leases of new sequences': { steps: 3, call: (ids, name) => ids.sequence(name).lease(5) },
   'advances of new sequences': { steps: 3, call: (ids, name) => ids.sequence(name).advanceTo(9) },
   'new scopes of a series': {
@@ -56,6 +61,7 @@ export function servedShare({ work, store: features, factor, isSustained }) {
     : slow;
   // The fake makes a missing row only in a step of its own, so that a call's cost is known.
   slow.makesMissingRows = false;
+  slow.missingRowsAreFree = work.missingRowsAreFree;
   const capacity = (WORKERS * TIMEOUT_MS) / ROW_MS / work.steps;
   const [periods, slices] = isSustained ? [4, 100] : [1, 1];
   return time.install(async () => {

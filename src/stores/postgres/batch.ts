@@ -3,9 +3,15 @@ import type { BatchRow, BatchSql, Moved } from '../sql/dialect.js';
 import { raw, type Sql, sql } from '../sql/fragment.js';
 
 function unnest(members: readonly BatchRow[]): Sql {
-  const names = `{${members.map(([name]) => `"${name.replace(/["\\]/g, '\\$&')}"`).join(',')}}`;
-  const numbers = (column: 1 | 2 | 3): string => `{${members.map((member) => member[column]).join(',')}}`;
-  return sql`unnest(${names}::text[], ${numbers(1)}::bigint[], ${numbers(2)}::bigint[], ${numbers(3)}::bigint[])
+  const names = `{${members.map(([name]) => `"${/["\\]/.test(name) ? name.replace(/["\\]/g, '\\$&') : name}"`).join(',')}}`;
+  // Most often all members ask alike. Spelling out each bigint would then be a tenth of the work.
+  const numbers = (column: 1 | 2 | 3): Sql => {
+    const first = members[0]?.[column] ?? 0n;
+    return members.every((member) => member[column] === first)
+      ? sql`array_fill(${first}::bigint, ARRAY[${BigInt(members.length)}::int])`
+      : sql`${`{${members.map((member) => member[column]).join(',')}}`}::bigint[]`;
+  };
+  return sql`unnest(${names}::text[], ${numbers(1)}, ${numbers(2)}, ${numbers(3)})
     WITH ORDINALITY AS a(name, x, y, z, place)`;
 }
 

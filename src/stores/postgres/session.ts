@@ -140,7 +140,9 @@ export class PostgresSession implements Session {
   }
 
   #inline(statement: Sql): string {
-    return statement.render((value) => (typeof value === 'bigint' ? `(${value})` : this.#client.escapeLiteral(value)));
+    // The driver escapes a character at a time, which for a batch's names is slow.
+    const text = (value: string): string => (/['\\]/.test(value) ? this.#client.escapeLiteral(value) : `'${value}'`);
+    return statement.render((value) => (typeof value === 'bigint' ? `(${value})` : text(value)));
   }
 
   #durably(statement: Sql, attempt: Attempt): string {

@@ -1,0 +1,62 @@
+import { MAX_FRAME_SIZE } from '../limits.js';
+import type { Frame } from '../stores/frame-store.js';
+import type { Caller, Direct } from './callers.js';
+import { type FrameBuffer, lengthOf } from './frame-buffer.js';
+
+/** One reservation, and who shares it: the leases at the head of the line, and the buffer. */
+export class Reservation {
+  readonly leases: Caller<Direct>[] = [];
+  /** The first in line that is no lease. */
+  readonly raise: Caller<Direct> | undefined;
+  /** A lease of the row's own frame size, which goes alone so that the store can choose that. */
+  readonly asksRowSize: boolean = false;
+  /** IDs for the buffer. */
+  forBuffer = 0;
+  #forLeases = 0;
+  readonly #rowFrameSize: number | undefined;
+
+  /** `rowFrameSize` is as last seen. */
+  constructor(first: Caller<Direct> | undefined, rowFrameSize: number | undefined) {
+    this.#rowFrameSize = first?.next ? rowFrameSize : undefined;
+    let caller = first;
+    for (; caller?.want.kind === 'lease'; caller = caller.next) {
+      const size = caller.want.size ?? this.#rowFrameSize;
+      if (caller !== first && this.#forLeases + (size ?? MAX_FRAME_SIZE) > MAX_FRAME_SIZE) return;
+      this.leases.push(caller);
+      this.#forLeases += size ?? 1;
+      this.asksRowSize = size === undefined;
+      if (this.asksRowSize) return;
+    }
+    this.raise = caller;
+  }
+
+  get size(): number {
+    return this.forBuffer + this.#forLeases;
+  }
+
+  /** Gives each its part, and the buffer whatever is left. Returns how many IDs went to leases. */
+  deal(frame: Frame, buffer: FrameBuffer, isBufferFirst: boolean, isLastFrame: boolean): number {
+    let [next, leased] = [frame.first, 0];
+    const left = (): number => Number(frame.last - next) + 1;
+    const cut = (size: number): Frame => {
+      const first = next;
+      next += BigInt(Math.min(size, left()));
+      return { first, last: next - 1n };
+    };
+    // A store may give more than was asked, as one that counts in blocks does.
+    const surplus = this.forBuffer > 0 ? 0 : Math.max(0, left() - this.size);
+    if (this.forBuffer > 0 && isBufferFirst) buffer.push(cut(this.forBuffer));
+    for (const lease of this.leases) {
+      const asked = (lease.want.kind === 'lease' ? lease.want.size : undefined) ?? this.#rowFrameSize ?? 1;
+      const size = asked + (lease === this.leases.at(-1) ? surplus : 0);
+      // A short range is only for one who would get no more alone.
+      if (left() < size && (left() === 0 || (next !== frame.first && !isLastFrame))) break;
+      if (!lease.line) continue;
+      const range = cut(size);
+      leased += lengthOf(range);
+      lease.resolve(range);
+    }
+    if (left() > 0) buffer.push(cut(left()));
+    return leased;
+  }
+}
