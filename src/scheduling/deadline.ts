@@ -15,7 +15,7 @@ export function backoffMs(failures: number): number {
 /** An attempt that the process slept through, which says nothing about the store. */
 export class ProcessSuspended extends IdframeError {
   constructor() {
-    super('UNAVAILABLE', 'The process was frozen while it waited for the store.');
+    super('UNAVAILABLE', 'The process was suspended while it waited for the store.');
   }
 }
 

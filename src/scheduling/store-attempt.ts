@@ -40,6 +40,12 @@ export class StoreAttempt implements Attempt {
     return this.mode === 'no wait';
   }
 
+  /** A scan that is slow would be as slow again, so it may use all the time that its call has. */
+  get longestBlockMs(): number {
+    const leftMs = (this.requests[0] as Request).deadline.rank - this.startedAt;
+    return this.mode === 'scan' ? Math.max(this.timeoutMs, leftMs * 0.95) : this.timeoutMs;
+  }
+
   onAbandon(listener: () => void): void {
     if (this.#listeners) this.#listeners.push(listener);
     else listener();

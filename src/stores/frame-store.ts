@@ -77,6 +77,8 @@ export interface Attempt {
   suspect?(cause: string | undefined): void;
   /** @internal Enough attempts wait for locks already. At a locked row, throw an error with `isLocked` at once. */
   readonly noWait?: boolean;
+  /** @internal How long a store may block the thread. */
+  readonly longestBlockMs?: number;
   /** @internal The store has blocked the thread for this long in vain, which must not pass for a suspension. */
   blockedThread?(ms: number): void;
 }

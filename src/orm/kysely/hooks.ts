@@ -2,8 +2,8 @@ import type { CompiledQuery, OperationNode, QueryResult } from 'kysely';
 import type { Hooks } from '../internals/kysely.js';
 import { type InsertFacts, PendingKey } from '../internals/kysely-placeholders.js';
 import { takeKeys } from '../keys.js';
+import { storedKeys } from '../tables/conflicting-rows.js';
 import type { RunSql } from '../tables/flavour.js';
-import { storedKeys } from '../tables/met-rows.js';
 import type { TableReader } from '../tables/reader.js';
 
 function asInsertId(key: unknown): bigint | undefined {

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { announceKey, platformOf, runnerOf } from '../internals/mikro-orm.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
-import { realKeys } from '../tables/met-rows.js';
+import { realKeys } from '../tables/conflicting-rows.js';
 import { BoundEntities, type PropertySpec } from './entities.js';
 import type { ChangeSet, Hooks, Options, Orm, Result, Row, Write } from './types.js';
 

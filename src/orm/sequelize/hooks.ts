@@ -8,7 +8,7 @@ import {
   type Values,
 } from '../internals/sequelize.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
-import { keepingKey, realKeys } from '../tables/met-rows.js';
+import { keepingKey, realKeys } from '../tables/conflicting-rows.js';
 import { BoundModels, type FieldSpec } from './models.js';
 
 type Proceed = (options: Options) => Promise<unknown>;

@@ -2,7 +2,7 @@ import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 't
 import { invalid } from '../../errors.js';
 import type { Builder, Statement } from '../internals/typeorm.js';
 import { isMissing, lacksKey, type Slot } from '../keys.js';
-import { keepingKey, realKeys } from '../tables/met-rows.js';
+import { keepingKey, realKeys } from '../tables/conflicting-rows.js';
 import type { BoundEntities, ColumnSpec } from './entities.js';
 
 function copyOf(row: ObjectLiteral): ObjectLiteral {

@@ -11,7 +11,7 @@ export function durableCommit(scope: 'transaction' | 'session'): string {
 
 export const DURABLE_COMMIT = durableCommit('transaction');
 
-/** By this a caller of the routine asks for a shorter wait for the row. The routine of 0.2 and before ignores it. */
+/** By this a caller of the routine asks for a shorter wait for the row. The routine of version 0.1 ignores it. */
 export const LOCK_WAIT_SETTING = 'idframe.lock_timeout';
 
 export function createTable(table: string): string {

@@ -48,7 +48,7 @@ class IsolatedHost implements Host {
 
   call<T>(request: Request, attempt?: Attempt): T {
     const askedAt = performance.now();
-    this.#longestMs = attempt?.timeoutMs ?? this.#longestMs;
+    this.#longestMs = attempt?.longestBlockMs ?? attempt?.timeoutMs ?? this.#longestMs;
     try {
       const value = unwrap<T>(this.#helper.ask(request, this.#longestMs));
       if ('open' in request) this.#handles.add(value as number);

@@ -7,7 +7,7 @@ export interface Upsert {
   run: RunSql;
   /** The key that each row was sent with. */
   keys: readonly unknown[];
-  /** A row's value in a column, as SQL. Left out where met rows were passed over, and so get no key. */
+  /** A row's value in a column, as SQL. Left out where conflicting rows were passed over, and so get no key. */
   cell?: ((row: number, column: string) => string | undefined) | undefined;
   /** The columns by which the statement matched rows, if it names them. */
   target?: readonly string[] | undefined;
