@@ -1,5 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { BigintCounter, NumberCounter } from './allocator/counter.js';
+import { BigintHandle, NumberHandle } from './allocator/handle.js';
 import { keyColumnOf } from './allocator/key-floor.js';
 import type { OpenSequences } from './allocator/open-sequences.js';
 import {
@@ -66,7 +66,7 @@ export class Allocator implements AsyncDisposable {
     }
     checkStartFitsType(settings);
     const loop = this.#sequences.add(name, settings);
-    loop.handle = settings.type === 'bigint' ? new BigintCounter(loop) : new NumberCounter(loop);
+    loop.handle = settings.type === 'bigint' ? new BigintHandle(loop) : new NumberHandle(loop);
     return loop.handle;
   }
 

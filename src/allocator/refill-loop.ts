@@ -126,7 +126,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   callerLeft(): void {
     this.#serveTakes();
     const { clock, prefetch } = this.row.context;
-    if (!this.#takes && !prefetch) this.#refillTurn = undefined;
+    if (!this.#takes && !(prefetch && this.#round)) this.#refillTurn = undefined;
     if (this.isIdle && !clock.allowsBackgroundWork) this.#round?.end(closed());
   }
 
@@ -145,7 +145,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #join<Want>(deadline: Deadline, line: Line<Want>, want: Want): Promise<unknown> {
     const caller = new Caller(this, deadline, want);
     line.add(caller, ++this.#turns);
-    this.#wantedUntil = Math.max(this.#wantedUntil, deadline.rank);
+    this.#wantedUntil = Math.max(this.#wantedUntil, deadline.expiresAt);
     if (!this.#round) this.#trySoon(this.#newRound());
     return caller.result;
   }
@@ -176,10 +176,10 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     if (round.whyExpired && round.whyExpired !== this.#stats.currentError) this.#report(round.whyExpired);
     const isWanted = (!this.isIdle || this.#refillTurn !== undefined) && this.#wantedUntil > clock.now();
     const next = isWanted && !clock.isClosed ? this.#newRound() : undefined;
-    if (!next) this.#refillTurn = undefined;
+    if (!next && !this.#takes) this.#refillTurn = undefined;
     // The request that began the last round may be about to end, and would take this one with it.
-    else if (WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#try(next));
-    else this.#trySoon(next);
+    if (next && WORK_ENDS_WITH_REQUEST) clock.after(0, () => this.#try(next));
+    else if (next) this.#trySoon(next);
     this.#allowHotPath();
   }
 
@@ -235,14 +235,14 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
 
   /** After a passing failure, those who were tried go to the back, and hold up nobody else. */
   #failed(round: Deadline, error: IdframeError, refills: boolean, callers: Caller<Direct>[]): void {
+    const { refusal } = this.row.memory;
+    if (refusal) this.buffer.clear();
     if (round.isEnded) return;
     if (!(error instanceof ProcessSuspended)) {
       if (error.retryable) this.#stats.failuresInARow++;
       this.#report(error);
     }
-    const { refusal } = this.row.memory;
     const takesFail = refusal !== undefined || (refills && !error.retryable);
-    if (refusal) this.buffer.clear();
     if (takesFail) this.#quietUntil = performance.now() + QUIET_MS;
     // Only calls that the buffer cannot cover fail: a large take() must not cost smaller ones their IDs.
     for (; takesFail && this.#takes?.first; this.#serveTakes()) this.#takes.first.reject(refusal ?? error);

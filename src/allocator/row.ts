@@ -17,6 +17,8 @@ export interface Memory extends MarkMemory {
   highestSeen: bigint;
   max: bigint | undefined;
   refusal: IdframeError | undefined;
+  /** What showed that the counter went back. It is reported once the repair has succeeded. */
+  repairing?: string | undefined;
   /** `syncFrom` has been carried out. */
   synced?: true;
   /** Columns whose keys could not be seen yet, and are looked for before each reservation. */
@@ -83,7 +85,6 @@ export class Row {
     const { counters, marks } = this.context;
     if (memory.refusal) throw memory.refusal;
     const request = this.#requestFor(size, widenUpTo);
-    let repair: string | undefined;
     try {
       if (this.settings.syncFrom && !memory.synced) await this.#syncFirst(deadline, memory);
       if (memory.unread) for (const column of memory.unread) await this.raiseAbove(deadline, column);
@@ -98,11 +99,12 @@ export class Row {
         }
         const end = frame.last + 1n;
         let floor = greater(memory.highestSeen + 1n, memory.mark);
-        // The counter was at the floor before this frame was asked for, so no race explains it.
+        // The counter was at the floor before this frame was asked for, so no race explains it. Another system's
+        // counter may start below 0, which only a witness cannot follow.
         if (frame.first < floor && (floor > 0n || marks)) {
-          floor = await this.#wentBack(deadline, memory, offered(frame.first, floor));
+          floor = await this.#floorOrRefuse(deadline, memory, offered(frame.first, floor));
+          memory.repairing ??= offered(frame.first, floor);
           if (end < floor) await this.#repairCounter(deadline, end, floor);
-          repair ??= offered(frame.first, floor);
           if (end <= floor) continue;
         }
         if (!marks) return this.#accept(memory, frame, frame.first, request);
@@ -113,7 +115,7 @@ export class Row {
         memory.mark = greater(end, previous);
         // A later frame ends above this one. A mark inside it, or at its end, is that of an earlier copy.
         if (previous > end) this.framesLost++;
-        else if (previous > from) repair ??= offered(from, previous);
+        else if (previous > from) memory.repairing ??= offered(from, previous);
         if (previous < end) return this.#accept(memory, frame, greater(from, previous), request);
       }
       const message = `Sequence ${show(name)} lost ${MOST_LOSSES_IN_A_TRY} frames in a row to processes that reach the witness sooner. Use larger frames, or a witness that is nearer.`;
@@ -122,12 +124,10 @@ export class Row {
       if (memory !== this.memory && !deadline.isEnded) return undefined;
       if (hasCode(error, 'REWOUND')) memory.refusal = error;
       throw error;
-    } finally {
-      if (repair) this.#reportRepair(repair);
     }
   }
 
-  /** On a refused sequence this is the repair, so it may make the row again. */
+  /** This is how a refused sequence is put right before `reset()`, so there it may make the row again. */
   async advance(deadline: Deadline, to: bigint): Promise<void> {
     const { memory, name } = this;
     const { counters, marks } = this.context;
@@ -143,6 +143,7 @@ export class Row {
           continue;
         }
         if (marks) await this.#raiseMark(deadline, marks, known, target, before);
+        this.#reportRepair(known);
         return remember(memory, target);
       }
     } catch (error) {
@@ -176,6 +177,7 @@ export class Row {
   }
 
   #accept(memory: Memory, frame: Frame, first: bigint, { max }: FrameRequest): Frame | undefined {
+    this.#reportRepair(memory);
     if (memory !== this.memory) return undefined;
     memory.exists = true;
     memory.highestSeen = frame.last;
@@ -185,10 +187,10 @@ export class Row {
   }
 
   /**
-   * The one answer to a counter that went back, or a row that vanished. Only a witness that has not gone back as well
-   * knows how far it had come: this resolves to the first ID that is surely unused. Otherwise the sequence is refused.
+   * For a counter that went back, or a row that is missing. Only a witness that has not gone back as well knows how far
+   * it had come: this resolves to the first ID that is surely unused, 0 for a new sequence. Otherwise it throws `REWOUND`.
    */
-  async #wentBack(deadline: Deadline, memory: Memory, evidence: string, cause?: unknown): Promise<bigint> {
+  async #floorOrRefuse(deadline: Deadline, memory: Memory, evidence: string, cause?: unknown): Promise<bigint> {
     const mark = await this.context.marks?.read(deadline, this.name);
     if (mark !== undefined && mark >= (memory.mark ?? 0n)) {
       if (mark > 0n) memory.mark = mark;
@@ -213,7 +215,10 @@ export class Row {
     }
   }
 
-  #reportRepair(evidence: string): void {
+  #reportRepair(memory: Memory): void {
+    const evidence = memory.repairing;
+    if (!evidence) return;
+    memory.repairing = undefined;
     this.repairs++;
     const message = `Sequence ${show(this.name)} went back: ${evidence}. It was repaired from the witness, and no ID is issued twice. If no restore or failover explains it, find what lowered the counter.`;
     tell(this.context.onError, Object.assign(new IdframeError('REWOUND', message), { repaired: true }), this.name);
@@ -238,11 +243,12 @@ export class Row {
     if (!hasCode(error, 'NOT_FOUND')) throw error;
     const { counters, marks, create } = this.context;
     const hadMark = memory.mark !== undefined;
-    const floor = memory.exists || marks ? await this.#wentBack(deadline, memory, 'its row has vanished', error) : 0n;
+    const floor =
+      memory.exists || marks ? await this.#floorOrRefuse(deadline, memory, 'its row has vanished', error) : 0n;
     // Another process may have made the row and its mark since we looked. Only a second look tells.
     if (!hadMark && memory.mark !== undefined) return;
     if (!create) throw floor > 0n ? goneAt(this.name, floor, error) : error;
-    if (floor > 0n) this.#reportRepair(`its row had vanished, and is made again at ${floor}`);
+    if (floor > 0n) memory.repairing ??= `its row had vanished, and is made again at ${floor}`;
     const aboveKeys = this.columns && (await floorOfBoundColumns(deadline, this, this.columns));
     let { start, frameSize, max } = this.settings;
     for (const least of [floor || undefined, target, aboveKeys])
@@ -264,7 +270,7 @@ export class Row {
     if (floor > ((await this.#read(deadline))?.next ?? 0n)) await this.advance(deadline, floor);
   }
 
-  /** Whatever relies on where the counter is must notice if it goes back. */
+  /** Remembers what it reads, so that a later reservation notices a counter that has gone below it. */
   async #read(deadline: Deadline): Promise<SequenceState | undefined> {
     const { memory } = this;
     const state = await this.context.counters.read(deadline, this.name);

@@ -39,8 +39,8 @@ export interface DeadlineOwner {
  * rings, and the step that it waits for is cancelled. An abort and `close()` end it in the same way.
  */
 export class Deadline implements Alarm {
-  /** The time, on the allocator's clock. */
-  rank: number;
+  /** On the allocator's clock. */
+  expiresAt: number;
   slot = -1;
   readonly clock: Clock;
   readonly holdsProcess: boolean;
@@ -61,10 +61,14 @@ export class Deadline implements Alarm {
 
   constructor(clock: Clock, time: number, owner: DeadlineOwner, holdsProcess: boolean) {
     this.clock = clock;
-    this.rank = time;
+    this.expiresAt = time;
     this.holdsProcess = holdsProcess;
     this.#owner = owner;
     clock.set(this);
+  }
+
+  get rank(): number {
+    return this.expiresAt;
   }
 
   /** For a public call, which must end it. */
@@ -96,20 +100,20 @@ export class Deadline implements Alarm {
 
   /** The same time, for work that other calls may come to wait for. */
   fork(): Deadline {
-    return new Deadline(this.clock, this.rank, this.#owner, false);
+    return new Deadline(this.clock, this.expiresAt, this.#owner, false);
   }
 
   extendTo(time: number): void {
-    if (time <= this.rank || this.isEnded) return;
+    if (time <= this.expiresAt || this.isEnded) return;
     this.clock.cancel(this);
-    this.rank = time;
+    this.expiresAt = time;
     this.clock.set(this);
   }
 
   /** Comes before each step, and gives the time. It does not wait for the timer, which a busy thread delays. */
   throwIfEnded(): number {
     const now = this.clock.now();
-    if (now >= this.rank) this.ring();
+    if (now >= this.expiresAt) this.ring();
     if (this.isEnded) throw this.#error ?? closed();
     return now;
   }

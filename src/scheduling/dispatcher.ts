@@ -6,7 +6,8 @@ import { AdaptiveLimit } from './adaptive-limit.js';
 import type { Clock } from './clock.js';
 import { backoffMs, Deadline, ProcessSuspended } from './deadline.js';
 import { type Answer, type Operation, Request, type RequestOwner, SMALLEST_BATCH } from './request.js';
-import { type Cutoffs, RequestQueue } from './request-queue.js';
+import { RequestQueue } from './request-queue.js';
+import { RoundTrips } from './round-trips.js';
 import { type Mode, StoreAttempt } from './store-attempt.js';
 
 export type StoreCall<T> = (attempt: Attempt) => Promise<T>;
@@ -33,8 +34,6 @@ const BATCHES_AT_ONCE = 4;
 const FEWEST_AT_ONCE = 4;
 /** One member may have spoilt a batch of which nothing came. In batches of this size it spoils few. */
 const SMALL_BATCH = 32;
-/** Making a row takes three, and each may have to wait for a connection. */
-const ROUND_TRIPS_FOR_A_CALL = 5;
 /** The pauses between add up to about 2 s, which is how long a store waits for a lock. */
 const MOST_TIMES_LOCKED = 8;
 const SCAN: Operation<StoreCall<unknown>> = { run: (_, call, attempt) => call(attempt), isScan: true };
@@ -52,10 +51,7 @@ export class Dispatcher implements RequestOwner {
   readonly #attempts = new Set<StoreAttempt>();
   readonly #running = { batch: 0, wait: 0, 'no wait': 0, scan: 0, blocked: 0, rows: 0 };
   readonly #stats = { queued: 0, requests: 0, waitedMs: 0 };
-  /** Of answers on rows: a running mean, the latest, and the fastest of late. */
-  #roundTripMs = 0;
-  #latestMs = 0;
-  #fastestMs = Number.POSITIVE_INFINITY;
+  readonly #roundTrips: RoundTrips;
   #lastFailure: IdframeError | undefined;
   #isDispatchDue = false;
 
@@ -63,6 +59,7 @@ export class Dispatcher implements RequestOwner {
   constructor(clock: Clock, concurrency?: number, reword = (error: IdframeError): IdframeError => error) {
     this.clock = clock;
     this.#reword = reword;
+    this.#roundTrips = new RoundTrips(clock.timeoutMs);
     const [first, least, most] = [concurrency ?? 32, concurrency ?? FEWEST_AT_ONCE, concurrency ?? 4096];
     this.#concurrency = new AdaptiveLimit({ first, least, most, growth: 2, aimMs: clock.timeoutMs / 20 });
     clock.onResume.add(() => this.#dropOutlived());
@@ -116,7 +113,8 @@ export class Dispatcher implements RequestOwner {
   whyLate({ attempt, timesLocked, lockError }: Request): IdframeError {
     const because = (message: string): IdframeError => this.#reword(new IdframeError('UNAVAILABLE', message));
     if (timesLocked > 0) return lockError ?? because(LOCKED);
-    if (this.#stats.queued > 0) return this.#lastFailure ?? because(OVERLOAD);
+    const hadLittleTime = !attempt || this.clock.now() - attempt.startedAt < this.clock.timeoutMs / 4;
+    if (hadLittleTime && this.#stats.queued > 0) return this.#lastFailure ?? because(OVERLOAD);
     return because(`The store has not answered. ${attempt?.suspected ?? USUAL_SILENCE}`);
   }
 
@@ -148,13 +146,8 @@ export class Dispatcher implements RequestOwner {
 
   #dispatch(): void {
     const now = this.clock.now();
-    const { timeoutMs } = this.clock;
     const limit = this.#concurrency.value;
-    const inTime = (ms: number): number => now + Math.max(timeoutMs / 100, Math.min(ms, timeoutMs / 2));
-    const cutoffs: Cutoffs = {
-      start: inTime(Math.min(this.#roundTripMs, this.#latestMs)),
-      begin: inTime(ROUND_TRIPS_FOR_A_CALL * this.#roundTripMs),
-    };
+    const cutoffs = this.#roundTrips.cutoffs(now);
     // Half of the connections may wait for locks, and one more tries the other blocked rows in turn.
     const mostBlocked = Math.max(1, Math.min((limit >> 1) + 1, limit - 1));
     while (this.#attempts.size < limit && this.#running.batch < BATCHES_AT_ONCE) {
@@ -174,7 +167,8 @@ export class Dispatcher implements RequestOwner {
   #start(requests: Request[], now: number, isBatch = false): void {
     const [{ operation, name, input }] = requests as [Request];
     const mode: Mode = isBatch ? 'batch' : operation.isScan ? 'scan' : this.#mayWait() ? 'wait' : 'no wait';
-    const attempt = new StoreAttempt(requests, mode, this.#timeLimit(requests, now), now, () => this.#expire(attempt));
+    const limitMs = this.#roundTrips.attemptLimit(requests, now);
+    const attempt = new StoreAttempt(requests, mode, limitMs, now, () => this.#expire(attempt));
     for (const request of requests) {
       request.attempt = attempt;
       this.#leave(request, now);
@@ -201,20 +195,6 @@ export class Dispatcher implements RequestOwner {
     }
   }
 
-  /**
-   * A first try gets half the time, which leaves room to replace a silent connection. No try gets more than its calls
-   * have left, but for the little in which an answer usually comes: giving up costs the connection.
-   */
-  #timeLimit(requests: Request[], now: number): number {
-    const { timeoutMs } = this.clock;
-    const { mayRetry, failures } = (requests[0] as Request).deadline;
-    const leftMs = requests.reduce((latest, { deadline }) => Math.max(latest, deadline.rank), now) - now;
-    const shareMs = Math.min(leftMs, mayRetry && failures === 0 ? timeoutMs / 2 : timeoutMs);
-    return Math.ceil(
-      Math.min(timeoutMs, Math.max(shareMs, timeoutMs / 10, 3 * this.#roundTripMs, 1.5 * this.#latestMs)),
-    );
-  }
-
   #count({ mode, isBlocked, requests }: StoreAttempt, change: 1 | -1): void {
     this.#running[mode] += change;
     this.#running.rows += change * requests.length;
@@ -235,12 +215,9 @@ export class Dispatcher implements RequestOwner {
     if (!this.#finish(attempt)) return false;
     this.#lastFailure = undefined;
     if (attempt.mode === 'scan') return true;
-    const [ms, limit] = [this.clock.now() - attempt.startedAt, this.#limitOn(attempt)];
-    this.#roundTripMs += (ms - this.#roundTripMs) / 4;
-    this.#latestMs = ms;
-    // A store that stays slow with next to no load has moved further away.
-    this.#fastestMs = Math.min(ms, attempt.isStoreIdle ? this.#fastestMs * 1.5 + 1 : this.#fastestMs);
-    limit.record(attempt.load, served, ms, this.#fastestMs);
+    const ms = this.clock.now() - attempt.startedAt;
+    this.#roundTrips.record(ms, attempt.isStoreIdle);
+    this.#limitOn(attempt).record(attempt.load, served, ms, this.#roundTrips.idleMs);
     return true;
   }
 

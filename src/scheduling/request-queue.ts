@@ -1,12 +1,12 @@
 import { Heap } from './heap.js';
 import type { Request } from './request.js';
 
-/** The least time that a request must have left. */
+/** Times on the clock, which a request's deadline is held against. */
 export interface Cutoffs {
-  /** To start at all. */
-  start: number;
-  /** To begin a call, which may need several steps, while others could. */
-  begin: number;
+  /** Up to this, no answer would come in time. */
+  shed: number;
+  /** Before this, a call of several steps might not finish. */
+  late: number;
 }
 
 /**
@@ -54,18 +54,21 @@ export class RequestQueue {
       const request = heap.shift() as Request;
       const fits = request.operation === first.operation && request.largestBatch >= size && !names.has(request.name);
       if (!fits) passedOver.push(request);
-      else if (this.#admits(request, cutoffs)) names.add(request.name) && batch.push(request);
+      else if (this.#admits(request, cutoffs)) {
+        names.add(request.name);
+        batch.push(request);
+      }
     }
     for (const request of passedOver) heap.add(request);
     return batch;
   }
 
   /** One that cannot be answered in time is shed: it leaves the queue, and its deadline ends it. */
-  #admits(request: Request, { start, begin }: Cutoffs): boolean {
-    const { rank: deadline } = request.deadline;
-    if (deadline <= start) return false;
+  #admits(request: Request, { shed, late }: Cutoffs): boolean {
+    const { expiresAt } = request.deadline;
+    if (expiresAt <= shed) return false;
     if (request.heap !== this.#ready) return true;
-    if (deadline < begin && !request.isFollowUp) {
+    if (expiresAt < late && !request.isFollowUp) {
       put(request, this.#late);
       return false;
     }

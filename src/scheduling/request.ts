@@ -36,7 +36,7 @@ export class Request implements Ranked, Step {
   slot = -1;
   /** The part of the queue, or the attempt, that holds it. */
   heap: Heap<Request> | undefined;
-  attempt: { suspected: string | undefined; requests: readonly Request[] } | undefined;
+  attempt: { suspected: string | undefined; startedAt: number } | undefined;
   queuedAt = 0;
   /** A later step of a call that has had its turn. */
   isFollowUp = false;
@@ -57,7 +57,7 @@ export class Request implements Ranked, Step {
   constructor(owner: RequestOwner, deadline: Deadline, operation: Operation, name: string, input: unknown) {
     this.#owner = owner;
     this.deadline = deadline;
-    this.rank = deadline.rank;
+    this.rank = deadline.expiresAt;
     this.operation = operation;
     this.name = name;
     this.input = input;

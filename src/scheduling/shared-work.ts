@@ -1,3 +1,4 @@
+import { closed } from '../errors.js';
 import type { Deadline } from './deadline.js';
 
 /** Work that several calls wait for, each within its own deadline. It has the time of the first, but not its signal. */
@@ -19,7 +20,7 @@ export class SharedWork<T> {
         // One who came later has time left, and starts it again.
         if (caller.isEnded || !shared.deadline.whyExpired) throw error;
       } finally {
-        if (--shared.callers === 0 && !caller.clock.allowsBackgroundWork) shared.deadline.end();
+        if (--shared.callers === 0 && !caller.clock.allowsBackgroundWork) shared.deadline.end(closed());
         if (shared === this.#current && shared.deadline.isEnded) this.#current = undefined;
       }
     }

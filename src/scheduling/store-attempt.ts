@@ -42,7 +42,7 @@ export class StoreAttempt implements Attempt {
 
   /** A scan that is slow would be as slow again, so it may use all the time that its call has. */
   get longestBlockMs(): number {
-    const leftMs = (this.requests[0] as Request).deadline.rank - this.startedAt;
+    const leftMs = (this.requests[0] as Request).deadline.expiresAt - this.startedAt;
     return this.mode === 'scan' ? Math.max(this.timeoutMs, leftMs * 0.95) : this.timeoutMs;
   }
 

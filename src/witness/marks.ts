@@ -44,7 +44,7 @@ export function goneAt(name: string, mark: bigint, cause?: unknown): IdframeErro
 export interface MarkMemory {
   /** It has been seen this high. */
   mark?: bigint;
-  /** In a row. */
+  /** Since the last that succeeded. */
   failedClaims?: number;
   noOrderUntil?: number;
 }
@@ -130,7 +130,7 @@ export class Marks {
       if (previous >= from || !inOrder) return previous;
       const now = clock.now();
       if (previous !== seen) [seen, seenAt] = [previous, now];
-      inOrder = now - seenAt < ORDER_WAIT_MS && deadline.rank - now > 2 * ORDER_WAIT_MS;
+      inOrder = now - seenAt < ORDER_WAIT_MS && deadline.expiresAt - now > 2 * ORDER_WAIT_MS;
       if (inOrder) await deadline.sleep(pollMs);
       else memory.noOrderUntil = now + NO_ORDER_MS;
     }

@@ -72,7 +72,7 @@ function startProcess(sizes, stores, claiming, issued) {
   const deadline = {
     clock,
     failures: claiming === 'in order' ? 0 : 1,
-    rank: Number.POSITIVE_INFINITY,
+    expiresAt: Number.POSITIVE_INFINITY,
     sleep: async () => {},
   };
   const row = new Row(

@@ -10,7 +10,7 @@ import type { RefillLoop } from './refill-loop.js';
 import type { CallOptions, Sequence, SequenceStats } from './sequence.js';
 
 /** A sequence's handle: what both ID types share. Each has a hot path of its own, so that neither slows the other. */
-abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
+abstract class Handle<Id extends number | bigint> implements Sequence<Id> {
   readonly #loop: RefillLoop;
 
   constructor(loop: RefillLoop) {
@@ -134,7 +134,7 @@ abstract class Counter<Id extends number | bigint> implements Sequence<Id> {
   }
 }
 
-export class NumberCounter extends Counter<number> {
+export class NumberHandle extends Handle<number> {
   readonly #buffer: FrameBuffer;
 
   constructor(loop: RefillLoop) {
@@ -165,7 +165,7 @@ export class NumberCounter extends Counter<number> {
   }
 }
 
-export class BigintCounter extends Counter<bigint> {
+export class BigintHandle extends Handle<bigint> {
   readonly #buffer: FrameBuffer;
 
   constructor(loop: RefillLoop) {
