@@ -39,13 +39,13 @@ abstract class Handle<Id extends number | bigint> implements Sequence<Id> {
     return { first: this.convert(first), last: this.convert(last) };
   }
 
-  async advanceTo(id: IdInput): Promise<void> {
+  async advanceTo(id: IdInput, options?: CallOptions): Promise<void> {
     const to = checkId('The target for advanceTo()', id);
     const last = lastIdOf(this.#loop.row.settings);
     if (to > last) {
       throw invalid(`${to} is above the last ID of sequence ${show(this.name)}, ${last}. Check its max and type.`);
     }
-    await this.#call('advance', undefined, (deadline) => this.#loop.direct(deadline, { kind: 'advance', to }));
+    await this.#call('advance', options?.signal, (deadline) => this.#loop.direct(deadline, { kind: 'advance', to }));
   }
 
   reset(): void {

@@ -2,7 +2,7 @@ import type { IdframeError } from '../errors.js';
 import type { IdInput } from '../validate.js';
 
 export interface CallOptions {
-  /** Ends the wait, and the call rejects with the signal's reason. It uses up no ID. */
+  /** Ends the wait, and the call rejects with the signal's reason. A draw then uses up no ID; a change may still be made. */
   signal?: AbortSignal;
 }
 
@@ -46,7 +46,7 @@ export interface Sequence<Id extends number | bigint = number> {
    */
   lease(size?: number, options?: CallOptions): Promise<{ first: Id; last: Id }>;
   /** The next ID here, and every frame reserved from now on, is at least `id`. Never lowers the counter. */
-  advanceTo(id: IdInput): Promise<void>;
+  advanceTo(id: IdInput, options?: CallOptions): Promise<void>;
   /** Forgets what is buffered and what was seen, which lifts a `REWOUND` refusal. */
   reset(): void;
   stats(): SequenceStats;

@@ -34,6 +34,7 @@ it('puts one listener on a signal that many calls share, and takes it off again'
   expect(getEventListeners(signal, 'abort')).toHaveLength(1);
   await calls;
   expect(getEventListeners(signal, 'abort')).toHaveLength(0);
+  expect(await failureOf(sequence.advanceTo(9, { signal: AbortSignal.abort('enough') }))).toBe('enough');
   expect((await failureOf(sequence.lease(1, { signal: 'soon' }))).message).toMatch(/must be an AbortSignal/);
 });
 

@@ -69,6 +69,25 @@ onEach(['postgres', 'pgbouncer', 'mysql'], 'locked rows', (sandbox) => {
   });
 });
 
+onEach(['postgres', 'mysql'], 'with a timeoutMs below the usual wait for a lock', (sandbox) => {
+  it.each([{}, { procedure: true }])(
+    'the server ends its wait first, so that no sessions pile up, with %o',
+    async (options) => {
+      const db = await sandbox();
+      await installRoutine(db);
+      await db.open().create('held');
+      await holdRows(db, ['held']);
+      const heard = [];
+      const ids = db.open({ timeoutMs: 2000, onError: (error) => heard.push(error.message), ...options });
+      await ids
+        .sequence('held')
+        .lease(1)
+        .catch(() => {});
+      expect(heard[0]).toContain('locked by another transaction');
+    },
+  );
+});
+
 onEach(['postgres', 'pgbouncer'], 'new sequences that keep coming', (sandbox) => {
   it('are made and reserved in one round trip, each by its own options, and leave an old row as it is', async () => {
     const db = await sandbox();

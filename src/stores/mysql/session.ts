@@ -3,7 +3,7 @@ import type { Connection, ResultSetHeader } from 'mysql2';
 import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { LOCK_WAIT_SECONDS, textRow } from '../sql/driver.js';
+import { LOCK_WAIT_SECONDS, lockWaitMs, textRow } from '../sql/driver.js';
 import { SqlError } from '../sql/faults.js';
 import { join, raw, type Sql, sql, type Value } from '../sql/fragment.js';
 import { wholeNumber } from '../sql/numbers.js';
@@ -11,7 +11,8 @@ import { mysql } from './dialect.js';
 import { IS_READ_ONLY } from './scripts.js';
 
 const IN_TRANSACTION = 1;
-const LOCK_TIMED_OUT = 1205;
+/** A lock's and a statement's. */
+const TIMED_OUT = [1205, 1969];
 
 /**
  * A lax sql_mode would clamp an overflow and return the same frame again. completion_type stands in for
@@ -27,6 +28,17 @@ function literal(value: Value): string {
   return typeof value === 'bigint' ? `(${value})` : `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`;
 }
 
+/**
+ * The server goes on waiting for a client that has left, so its wait must end first. Lock waits are in whole seconds:
+ * MariaDB takes 0 for none, and MySQL makes 1 of it. For less than that, only MariaDB has a limit, on the statement.
+ */
+function limitsFor(attempt: { timeoutMs: number; noWait?: boolean }): string {
+  const ms = lockWaitMs(attempt);
+  const seconds = attempt.noWait ? 0 : Math.max(1, Math.floor(ms / 1000));
+  const statement = attempt.noWait || ms >= 1000 ? 'DEFAULT' : ms / 1000;
+  return `SET SESSION innodb_lock_wait_timeout = ${seconds}, lock_wait_timeout = ${seconds} /*M! , max_statement_time = ${statement} */`;
+}
+
 function inDoubt(reason: string): IdframeError {
   return new IdframeError(
     'UNAVAILABLE',
@@ -38,7 +50,7 @@ export class MysqlSession implements Session {
   alive = true;
   readonly #connection: Connection;
   #querying = false;
-  #lockWaitSeconds = LOCK_WAIT_SECONDS;
+  #limits = limitsFor({ timeoutMs: Number.POSITIVE_INFINITY });
   /** An error after which the transaction has been rolled back. */
   #rolledBack: unknown;
 
@@ -142,17 +154,16 @@ export class MysqlSession implements Session {
     return (this.#connection as Connection & { stream: Socket }).stream;
   }
 
-  /** MariaDB takes a wait of 0 for none. MySQL makes 1 s of it. */
-  async #queryIn<T>({ noWait }: Attempt, statement: Sql): Promise<T> {
-    const seconds = noWait ? 0 : LOCK_WAIT_SECONDS;
-    if (seconds !== this.#lockWaitSeconds) {
-      this.#lockWaitSeconds = seconds;
-      await this.#query(raw(`SET SESSION innodb_lock_wait_timeout = ${seconds}, lock_wait_timeout = ${seconds}`));
+  async #queryIn<T>(attempt: Attempt, statement: Sql): Promise<T> {
+    const limits = limitsFor(attempt);
+    if (limits !== this.#limits) {
+      this.#limits = limits;
+      await this.#query(raw(limits));
     }
     try {
       return await this.#query<T>(statement);
     } catch (error) {
-      if (noWait && (error as { errno?: number }).errno === LOCK_TIMED_OUT) {
+      if (TIMED_OUT.includes((error as { errno: number }).errno)) {
         await this.#query(raw('ROLLBACK'));
         this.#rolledBack = error;
       }

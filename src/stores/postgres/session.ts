@@ -4,7 +4,7 @@ import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import { POOLER_SILENCE } from '../sql/causes.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
-import { BRIEF_LOCK_WAIT_MS, codeOf, LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
+import { codeOf, LOCK_WAIT_SECONDS, lockWaitMs, longestWaitMs } from '../sql/driver.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { type Answer, send } from './exchange.js';
 import type { PreparedCall } from './prepared-query.js';
@@ -111,10 +111,9 @@ export class PostgresSession implements Session {
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {
     // A CALL that commits must stand alone, so the setting is made while its first argument is worked out.
-    const brief = attempt.noWait
-      ? `left(set_config('${LOCK_WAIT_SETTING}', '${BRIEF_LOCK_WAIT_MS}', true), 0) || `
-      : '';
-    const call = sql`CALL ${raw(routine)}(${raw(brief)}${args})`;
+    const ms = lockWaitMs(attempt);
+    const wait = ms < LOCK_WAIT_SECONDS * 1000 ? `left(set_config('${LOCK_WAIT_SETTING}', '${ms}', true), 0) || ` : '';
+    const call = sql`CALL ${raw(routine)}(${raw(wait)}${args})`;
     return (await this.#write(this.#inline(call), attempt)).rows[0];
   }
 

@@ -17,7 +17,7 @@ export function longestWaitMs(attempt: Pick<Attempt, 'timeoutMs'>): number {
 }
 
 /** Long enough for another process's commit. */
-export const BRIEF_LOCK_WAIT_MS = 10;
+const BRIEF_LOCK_WAIT_MS = 10;
 
 export function lockWaitMs(attempt: { timeoutMs: number; noWait?: boolean }): number {
   if (attempt.noWait) return BRIEF_LOCK_WAIT_MS;
