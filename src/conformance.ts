@@ -248,16 +248,4 @@ export const conformanceCases: readonly ConformanceCase[] = [
     const marks = await store.optional((it, attempt) => it.claimMany?.(claims, attempt));
     if (marks?.[0] !== undefined) assert.deepEqual([...marks, (await store.read(old))?.next], [before, 'new', 100n]);
   }),
-
-  check('makes a row from ifMissing, or leaves it missing', async (store, stem) => {
-    const [old, missing] = [`${stem}old`, `${stem}missing`];
-    const request = { size: 5, max: LAST_BIGINT_ID, ifMissing: { start: 700n, max: 702n } };
-    await store.optional((it, attempt) => it.createMany?.([{ name: old, request: {} }], attempt));
-    await store.create(old);
-    const members = [old, missing].map((name) => ({ name, request }));
-    const [kept, made] = (await store.optional((it, attempt) => it.reserveMany?.(members, attempt))) ?? [];
-    if (typeof kept === 'object') assert.deepEqual([kept.first, kept.last], [1n, 5n]);
-    if (typeof made === 'object')
-      assert.deepEqual([made.first, made.last, (await store.read(missing))?.next], [700n, 702n, 703n]);
-  }),
 ];

@@ -111,11 +111,16 @@ export function targetOf(caller: Caller<Direct> | undefined): bigint {
   return caller?.want.kind === 'advance' ? caller.want.to : -1n;
 }
 
-/** Those whom one raise serves, since an advance does for all that wait. The highest comes first. */
+/** In a longer line advances go ahead of leases, or calls of both kinds in turn would each need a round. */
+const LONGEST_STRICT_LINE = 16;
+
+/** Those whom one raise serves, since one advance does for many. The highest comes first. */
 export function servedWith(raise: Caller<Direct>): Caller<Direct>[] {
   if (raise.want.kind !== 'advance') return [raise];
   const advances = [];
-  for (let caller: Caller<Direct> | undefined = raise; caller; caller = caller.next)
+  for (let caller: Caller<Direct> | undefined = raise; caller; caller = caller.next) {
     if (caller.want.kind === 'advance') advances.push(caller);
+    else if ((raise.line?.length ?? 0) <= LONGEST_STRICT_LINE) break;
+  }
   return advances.sort((a, b) => Number(targetOf(b) - targetOf(a)));
 }

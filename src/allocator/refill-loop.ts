@@ -23,6 +23,8 @@ import { isTraced, traced } from './tracing.js';
 
 /** After a failure that no retry cures, only a caller that waits may ask the store again this soon. */
 const QUIET_MS = 1000;
+/** The buffer has just run short. It gets its turn at the next try, behind all calls that are there by then. */
+const NO_TURN_YET = -1;
 const RESOLVED = Promise.resolve();
 
 /**
@@ -83,7 +85,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     this.#stats.waits++;
     this.#stats.setWaiting((this.#takes?.length ?? 0) + 1, now);
     this.#takes ??= new Line();
-    this.#refillTurn ??= ++this.#turns;
+    this.#refillTurn ??= NO_TURN_YET;
     this.buffer.allow(0);
     return this.#join(deadline, this.#takes, { count, take }) as Promise<T>;
   }
@@ -187,6 +189,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #try(round: Deadline): void {
     if (round.isEnded) return;
     if (!WORK_ENDS_WITH_REQUEST) round.extendTo(this.#wantedUntil);
+    if (this.#refillTurn === NO_TURN_YET) this.#refillTurn = ++this.#turns;
     const { row } = this;
     const reservation = new Reservation(this.#direct?.first, this.#rowFrameSize);
     const { raise, asksRowSize } = reservation;
@@ -212,7 +215,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #reserved(reservation: Reservation, frame: Frame): void {
     const { leases, forBuffer, asksRowSize } = reservation;
     const rowSize = frame.frameSize ?? (asksRowSize ? lengthOf(frame) : undefined);
-    if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(rowSize, this.#demand.largest));
+    if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(Number(rowSize), this.#demand.largest));
     this.#stats.reserved();
     this.#quietUntil = 0;
     if (leases[0]) {
@@ -220,7 +223,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
       this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
     } else this.buffer.push(frame);
     if (forBuffer === 0) return;
-    this.#demand.learnRowSize(frame.frameSize);
+    this.#demand.learnRowSize(rowSize === undefined ? undefined : Number(rowSize));
     this.#refillDone();
   }
 

@@ -169,10 +169,9 @@ export class Row {
       size: Math.min(size, MAX_FRAME_SIZE),
       max: lastIdOf(settings),
       widenUpTo,
-      ifMissing: undefined,
     };
-    if (context.create && !this.memory.exists && !context.marks && !this.columns && !settings.syncFrom)
-      request.ifMissing = settings;
+    const mayMake = context.create && !this.memory.exists && !context.marks && !this.columns && !settings.syncFrom;
+    if (mayMake && context.counters.store.makesMissingRows === true) request.ifMissing = settings;
     return request;
   }
 

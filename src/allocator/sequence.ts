@@ -45,8 +45,11 @@ export interface Sequence<Id extends number | bigint = number> {
    * to the row's frame size. The range is shorter where the last ID, or the service's limit, is near, and after a repair.
    */
   lease(size?: number, options?: CallOptions): Promise<{ first: Id; last: Id }>;
+  /** As a callback, such as of `map`, which passes an index as well. */
+  lease(size?: number): Promise<{ first: Id; last: Id }>;
   /** The next ID here, and every frame reserved from now on, is at least `id`. Never lowers the counter. */
   advanceTo(id: IdInput, options?: CallOptions): Promise<void>;
+  advanceTo(id: IdInput): Promise<void>;
   /** Forgets what is buffered and what was seen, which lifts a `REWOUND` refusal. */
   reset(): void;
   stats(): SequenceStats;

@@ -40,10 +40,10 @@ export class StoreAttempt implements Attempt {
     return this.mode === 'no wait';
   }
 
-  /** A scan that is slow would be as slow again, so it may use all the time that its call has. */
+  /** A statement that is slow would be as slow again, so it may use nearly all the time that its call has. */
   get longestBlockMs(): number {
     const leftMs = (this.requests[0] as Request).deadline.expiresAt - this.startedAt;
-    return this.mode === 'scan' ? Math.max(this.timeoutMs, leftMs * 0.95) : this.timeoutMs;
+    return Math.max(this.timeoutMs, leftMs * 0.95);
   }
 
   onAbandon(listener: () => void): void {

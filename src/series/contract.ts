@@ -99,6 +99,7 @@ export interface Series {
   peek(options?: DrawOptions): Promise<string>;
   /** The next number in the period and scope of `last` will be above it. Never lowers a counter. */
   continueAfter(last: string, options?: CallOptions): Promise<void>;
+  continueAfter(last: string): Promise<void>;
   /** The inverse of the format. Throws `INVALID_ARGUMENT` for a text that this series cannot have issued. */
   parse(text: string): ParsedNumber;
   /** Compares the application's columns with the counters. Changes nothing. */

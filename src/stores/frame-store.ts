@@ -17,7 +17,7 @@ export interface FrameRequest {
   max: bigint;
   /** Set while the row's frame size is unknown to the caller: take that size if it is larger, up to this. */
   widenUpTo?: number;
-  /** Set where a missing row would be made next. The store may make it from this, and reserve in the same step. */
+  /** @internal For a store with `makesMissingRows`, where a missing row would be made next. It may make it from this, and reserve in the same step. */
   ifMissing?: SequenceDefinition;
 }
 

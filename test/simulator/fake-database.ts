@@ -71,7 +71,7 @@ export class FakeDatabase {
       const send = (kind, members, attempt, isBatch) =>
         this.#send({ process, usage, table, kind, members, attempt, isBatch, noWait: heedsNoWait && attempt.noWait });
       // Spread for its mark, by which series know that they may keep their definitions in memory.
-      const store = { ...memoryStore(), concurrency, usage, claim: undefined };
+      const store = { ...memoryStore(), concurrency, usage, claim: undefined, makesMissingRows: this.makesMissingRows };
       for (const kind of claims ? SINGLES : SINGLES.slice(0, -1)) {
         store[kind] = async (name, ...rest) => {
           const [answer] = await send(kind, [{ name, request: rest[0] }], rest.at(-1), false);
@@ -153,7 +153,7 @@ export class FakeDatabase {
     const rows = this.tables[table];
     return members.map(({ name, request }) => {
       if (isBatch && this.#lockedMs(kind, name) > 0) return 'locked';
-      if (isBatch && this.makesMissingRows && request?.ifMissing) EFFECTS.create(rows, name, request.ifMissing);
+      if (isBatch && request?.ifMissing) EFFECTS.create(rows, name, request.ifMissing);
       return EFFECTS[kind](rows, name, request);
     });
   }

@@ -65,7 +65,7 @@ describe.each([
     const outcomes = [sequence.next(), sequence.lease(5), sequence.lease(7), sequence.take(2)].map(ask);
     expect(sequence.stats().waiting).toBe(4);
     await time.runFor(100);
-    expect(outcomes.map(({ value }) => value)).toEqual([1, { first: 11, last: 15 }, { first: 16, last: 22 }, [2, 3]]);
+    expect(outcomes.map(({ value }) => value)).toEqual([13, { first: 1, last: 5 }, { first: 6, last: 12 }, [14, 15]]);
     expect(sequence.stats()).toMatchObject({ reservations: 1, issued: 15, waiting: 0, waitedMs: 2 * outcomes[0].ms });
   });
 

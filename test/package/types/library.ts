@@ -5,6 +5,8 @@ export async function use(store: FrameStore): Promise<unknown[]> {
   await using ids: Allocator = createAllocator({ store });
   const small: number = await ids.sequence('a').next();
   const large: bigint[] = await ids.sequence('b', { type: 'bigint' }).take(2);
+  const orders = ids.sequence('a');
+  await Promise.all([...[10, 20].map(orders.lease.bind(orders)), orders.lease(5, { signal: undefined })]);
   // @ts-expect-error tryNext may find memory empty
   const unchecked: number = ids.sequence('a').tryNext();
   // @ts-expect-error a bigint sequence gives no numbers
