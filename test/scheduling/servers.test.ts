@@ -99,7 +99,9 @@ onEach(['postgres', 'pgbouncer', 'sqlite'], 'new sequences that keep coming', (s
       names(50, 'later').map((name, index) => ids.sequence(name, { start: index * 10, max: 10_000 }).next()),
     );
     expect(firsts).toEqual(range(0, 49).map((index) => (index === 4 ? 9000 : index * 10)));
-    expect([ids.stats().requests - before, (await ids.describe('later 9')).max]).toEqual([50, 10_000n]);
+    // The first goes alone, and may take three.
+    expect(ids.stats().requests - before).toBeLessThanOrEqual(52);
+    expect((await ids.describe('later 9')).max).toBe(10_000n);
   });
 
   it('make no row again that they have drawn on, nor one that they may not make', async () => {

@@ -80,7 +80,7 @@ describe.each([
     const sequence = open().sequence('s');
     const calls = [sequence.lease(1), sequence.advanceTo(500), sequence.next(), sequence.lease(1)].map(ask);
     await time.runFor(100);
-    expect([calls[2].value, calls[3].value.first > 500]).toEqual([500, true]);
+    expect([calls[0].value.first, calls[3].value.first, calls[2].value]).toEqual([1, 500, 501]);
   });
 
   scenario(

@@ -12,7 +12,7 @@ const LINGER_MS = 5000;
 /** Where SQLite runs: in the helper process, or in this one. */
 export interface Host {
   readonly alive: boolean;
-  /** Throws the library's error, with its `code`. The helper gets as long as `attempt`, or as the last one. */
+  /** Throws the library's error, with its `code`. The helper gets as long as `attempt` allows; to close, as the last one did. */
   call<T>(request: Request, attempt?: Attempt): T;
 }
 
@@ -48,7 +48,8 @@ class IsolatedHost implements Host {
 
   call<T>(request: Request, attempt?: Attempt): T {
     const askedAt = performance.now();
-    this.#longestMs = attempt?.longestBlockMs ?? attempt?.timeoutMs ?? this.#longestMs;
+    this.#longestMs =
+      attempt?.longestBlockMs ?? attempt?.timeoutMs ?? ('close' in request ? this.#longestMs : DEFAULT_TIMEOUT_MS);
     try {
       const value = unwrap<T>(this.#helper.ask(request, this.#longestMs));
       if ('open' in request) this.#handles.add(value as number);
