@@ -9,6 +9,7 @@ import type { DriverOptions } from './sql/driver.js';
 import { SQL_STORE_KEYS, type SqlStoreOptions } from './sql/sql-store.js';
 import type { sqliteStore } from './sqlite/store.js';
 import { parseTarget } from './url/parse.js';
+import { notBundled } from './url/readers.js';
 import type { ServerTarget, Target } from './url/target.js';
 
 export interface StoreOptions extends SqlStoreOptions {
@@ -43,9 +44,7 @@ export function bundleStore<Kind extends keyof Makers>(kind: Kind, maker: Makers
 function makerOf<Kind extends keyof Makers>(kind: Kind): Makers[Kind] {
   const maker = makers[kind];
   if (maker) return maker as Makers[Kind];
-  throw invalid(
-    `This entry point has no ${kind} store. Add: import '${kind === 'http' ? 'idframe' : `idframe/${kind}`}'`,
-  );
+  throw notBundled(kind);
 }
 
 /** The store that `createAllocator({ url })` would use, for wrapping it in one of your own. */

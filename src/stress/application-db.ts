@@ -1,3 +1,4 @@
+import '../stores/all.js';
 import type { Database } from 'better-sqlite3';
 import knex, { type Knex } from 'knex';
 import { connectPreferringTls } from '../stores/sql/driver.js';

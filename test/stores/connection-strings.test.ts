@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { DIALECTS } from '../../src/stores/dialects.js';
 import { tableNamed } from '../../src/stores/sql/names.js';
+import '../../src/stores/all.js';
 import { parseTarget } from '../../src/stores/url/parse.js';
 import { failureOf } from '../support/ids.js';
 

@@ -1,15 +1,13 @@
 import { invalid } from '../../errors.js';
 import { hasDriver } from '../drivers/load.js';
-import { mssqlTarget } from './mssql.js';
-import { mysqlTarget } from './mysql.js';
 import { oracleAdoTarget } from './oracle.js';
 import type { Params } from './params.js';
 import { postgresTarget } from './postgres.js';
+import { readAddress } from './readers.js';
 import { isSqliteFile } from './sqlite.js';
 import type { Target } from './target.js';
 
-const READERS = { postgres: postgresTarget, mysql: mysqlTarget, mssql: mssqlTarget };
-type Server = keyof typeof READERS;
+type Server = 'postgres' | 'mysql' | 'mssql';
 
 /** In a provider's host name, in an ODBC driver's name, or as a port. */
 const SIGNS: [Server, RegExp][] = [
@@ -33,7 +31,8 @@ export function fromKeyValues(params: Params): Target {
     params.finish('version cache foreignkeys', 'mode password');
     return { dialect: 'sqlite', path };
   }
-  return READERS[serverOf(params)]({ params });
+  const server = serverOf(params);
+  return server === 'postgres' ? postgresTarget({ params }) : readAddress(server, { params });
 }
 
 function serverOf(params: Params): Server {

@@ -2,21 +2,12 @@ import { invalid, show } from '../../errors.js';
 import { serverNameFor } from '../mssql/link.js';
 import { TITLES } from '../sql/titles.js';
 import { checkOneHost, checkPort, unbracketed } from './hosts.js';
-import { semicolonParams } from './syntax.js';
 import { type Address, labelFor, type ServerTarget } from './target.js';
 
 const HARMLESS = `MultipleActiveResultSets ConnectRetryCount ConnectRetryInterval sendStringParametersAsUnicode responseBuffering
   selectMethod Enlist Driver requestTimeout PacketSize WorkstationId`;
 const UNSUPPORTED =
   'FailoverPartner AttachDbFilename ColumnEncryptionSetting trustStore trustStorePassword authenticationScheme accessToken';
-
-/** `host\instance:port;key=value`, as JDBC and Prisma write it. Undefined for the usual form of URL. */
-export function splitSqlServerJdbc(text: string): Address | undefined {
-  const [, host, port, rest] = /^((?:\[[\da-f:.]+\]|[\w.-]*)(?:\\[\w$-]+)?)(?::(\d+))?(?:;(.*)|$)/is.exec(text) ?? [];
-  // In user:1;x=y@host it is a password that looks like a port and an option.
-  const isCredentials = rest?.includes('@') && !/(^|;)\s*(user|username|password)\s*=/i.test(rest);
-  return host === undefined || isCredentials ? undefined : { host, port, params: semicolonParams(rest ?? '') };
-}
 
 export function mssqlTarget({ params, ...address }: Address): ServerTarget {
   const source = params.take(

@@ -1,12 +1,11 @@
 import { invalid, show } from '../../errors.js';
 import { fromKeyValues } from './key-values.js';
-import { mssqlTarget, splitSqlServerJdbc } from './mssql.js';
-import { mysqlTarget } from './mysql.js';
 import { isEasyConnect, oracleNativeTarget, oracleUrlTarget } from './oracle.js';
 import { unwrap } from './paste.js';
 import { postgresTarget } from './postgres.js';
+import { readAddress } from './readers.js';
 import { isBarePath, sqliteTarget } from './sqlite.js';
-import { keywordParams, semicolonParams, splitUrl } from './syntax.js';
+import { keywordParams, semicolonParams, splitSqlServerJdbc, splitUrl } from './syntax.js';
 import type { Target } from './target.js';
 
 const MAX_LENGTH = 4096;
@@ -28,7 +27,7 @@ export function parseTarget(input: unknown): Target {
   if (isHttp(text)) return { dialect: 'http', urls: text.split(/\s*,\s*(?=https?:)/i) };
   if (isBarePath(text)) return { dialect: 'sqlite', path: text };
   const [, login, place, tail] = GO_DSN.exec(text) ?? [];
-  if (place !== undefined) return mysqlTarget(splitUrl(`${login}@${place}${tail}`));
+  if (place !== undefined) return readAddress('mysql', splitUrl(`${login}@${place}${tail}`));
   const [, scheme, rest = ''] = /^(?:jdbc:(?:aws-wrapper:)?)?([a-z][a-z0-9]*)(?:\+\w+)?:(.*)$/is.exec(text) ?? [];
   if (scheme !== undefined) return fromScheme(scheme.toLowerCase(), rest);
   if (/^(host|hostaddr|dbname|user|port|password|sslmode)\s*=[^;]*\s\w+\s*=/.test(text)) {
@@ -76,10 +75,10 @@ function fromScheme(scheme: string, rest: string): Target {
     case 'mysql':
     case 'mysql2':
     case 'mariadb':
-      return mysqlTarget(splitUrl(body));
+      return readAddress('mysql', splitUrl(body));
     case 'mssql':
     case 'sqlserver':
-      return mssqlTarget(splitSqlServerJdbc(body) ?? splitUrl(body));
+      return readAddress('mssql', splitSqlServerJdbc(body) ?? splitUrl(body));
     case 'oracle':
     case 'oracledb':
       return oracleUrlTarget(splitUrl(body));

@@ -93,3 +93,11 @@ function scan(text: string, pattern: RegExp, form: string): RegExpExecArray[] {
   }
   return matches;
 }
+
+/** `host\instance:port;key=value`, as JDBC and Prisma write it. Undefined for the usual form of URL. */
+export function splitSqlServerJdbc(text: string): Address | undefined {
+  const [, host, port, rest] = /^((?:\[[\da-f:.]+\]|[\w.-]*)(?:\\[\w$-]+)?)(?::(\d+))?(?:;(.*)|$)/is.exec(text) ?? [];
+  // In user:1;x=y@host it is a password that looks like a port and an option.
+  const isCredentials = rest?.includes('@') && !/(^|;)\s*(user|username|password)\s*=/i.test(rest);
+  return host === undefined || isCredentials ? undefined : { host, port, params: semicolonParams(rest ?? '') };
+}
