@@ -115,7 +115,10 @@ export class Row {
         memory.mark = greater(end, previous);
         // A later frame ends above this one. A mark inside it, or at its end, is that of an earlier copy.
         if (previous > end) this.framesLost++;
-        else if (previous > from) memory.repairing ??= offered(from, previous);
+        else if (previous > from) {
+          memory.repairing ??= offered(from, previous);
+          this.#reportRepair(memory);
+        }
         if (previous < end) return this.#accept(memory, frame, greater(from, previous), request);
       }
       const message = `Sequence ${show(name)} lost ${MOST_LOSSES_IN_A_TRY} frames in a row to processes that reach the witness sooner. Use larger frames, or a witness that is nearer.`;
