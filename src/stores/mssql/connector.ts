@@ -37,7 +37,7 @@ export function connectorUntil(cutting: AbortSignal, inParallel: boolean): Conne
       openings.push(opening);
       if (!inParallel && (await opening.catch(() => undefined))) break;
     }
-    const socket = await Promise.any(openings);
+    const socket = await Promise.any(openings).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
     others.abort();
     for (const opening of openings)
       opening.then(
