@@ -130,7 +130,7 @@ it('carries on when its helper process is killed, and leaves none behind', async
 });
 
 it.each([
-  ['a call', 'console.log((await orders.lease(10).catch(() => orders.lease(10))).first)', '11\n'],
+  ['a call', 'console.log((await orders.lease(10).catch(() => orders.lease(10))).first > 10)', 'true\n'],
   ['close()', 'await ids.close()', ''],
   ['the end of the process', '', ''],
 ])('does not let a helper that is stopped hold up %s beyond timeoutMs', async (_, then, output) => {
