@@ -10,8 +10,6 @@ import {
   checkStartFitsType,
   type SequenceOptions,
 } from './allocator/options.js';
-import { RefillLoop } from './allocator/refill-loop.js';
-import { Row } from './allocator/row.js';
 import type { Sequence } from './allocator/sequence.js';
 import { checkSyncOptions, type SyncOptions, type SyncResult, sync } from './allocator/sync.js';
 import { closed, invalid, show } from './errors.js';
@@ -153,13 +151,9 @@ export class Allocator implements AsyncDisposable {
   async sync(input: string, options: SyncOptions): Promise<SyncResult> {
     const name = checkName(input);
     const settings = checkSyncOptions(options);
-    const { context } = this.#sequences;
-    // With no handle open, none is opened: that would fix its options before the application gives them.
-    const loopOf = (): RefillLoop =>
-      this.#sequences.get(name) ?? new RefillLoop(new Row(name, { type: 'bigint' }, context));
     const other = options.fromUrl === undefined ? undefined : createStore(options.fromUrl);
     return this.#call(`sync sequence ${show(name)}`, (deadline) =>
-      sync(deadline, loopOf, other ?? this.#counters.store, settings),
+      sync(deadline, this.#sequences, name, other ?? this.#counters.store, settings),
     ).finally(() => other?.close());
   }
 

@@ -4,7 +4,7 @@ import type { Deadline } from '../scheduling/deadline.js';
 import type { Attempt, FrameStore, KeyColumn, KeyRange, SequenceState } from '../stores/frame-store.js';
 import type { Context } from './context.js';
 import { lastIdOf, type SequenceSettings } from './options.js';
-import { withoutPlaceholder } from './placeholders.js';
+import { type RealKeys, withoutPlaceholder } from './placeholders.js';
 
 /** A sequence's method for plugins. A registered symbol, since the plugin may come from another copy of the library. */
 export const BIND_COLUMN: unique symbol = Symbol.for('idframe.bindColumn');
@@ -62,16 +62,25 @@ export async function firstIdAbove<Column>(
   return floor;
 }
 
+type Measure = (attempt: Attempt, range?: KeyRange) => Promise<KeyColumn>;
+
 /** Measures an application's column, named as `TABLE.COLUMN`. */
-export function keyColumnOf(
-  store: FrameStore,
-  source: string,
-): (attempt: Attempt, range?: KeyRange) => Promise<KeyColumn> {
+export function keyColumnOf(store: FrameStore, source: string): Measure {
   const keyColumn = store.keyColumn?.bind(store);
   if (keyColumn) return (attempt, range) => keyColumn(source, attempt, range);
   throw invalid(
     'This store cannot read tables. Give the URL of the database itself; sync takes it as fromUrl (--from-url).',
   );
+}
+
+/** A column's keys within `range`, or all of them, beside a counter that is at `next`. */
+export async function measureRealKeys(
+  measure: Measure,
+  attempt: Attempt,
+  next: bigint | undefined,
+  range?: KeyRange,
+): Promise<RealKeys> {
+  return withoutPlaceholder(await measure(attempt, range), next, (within) => measure(attempt, within), range);
 }
 
 async function readThroughStore(
@@ -87,8 +96,7 @@ async function readThroughStore(
       `The store of the counters cannot read ${show(source)}. Give the sequence to an ORM plugin, or leave out syncFrom and run "idframe sync" with --from-url.`,
     );
   }
-  const measure = (within: KeyRange): Promise<KeyColumn> => keyColumnOf(store, source)(attempt, within);
-  return (await withoutPlaceholder(await measure(range), undefined, measure, range)).largest;
+  return (await measureRealKeys(keyColumnOf(store, source), attempt, undefined, range)).largest;
 }
 
 function readBound(

@@ -2,6 +2,7 @@ import { asIdframeError, closed, IdframeError, show, tell } from '../errors.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import { Deadline, type DeadlineOwner, ProcessSuspended } from '../scheduling/deadline.js';
 import type { Frame } from '../stores/frame-store.js';
+import { optional } from '../validate.js';
 import {
   Caller,
   type Direct,
@@ -214,8 +215,10 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
 
   #reserved(reservation: Reservation, frame: Frame): void {
     const { leases, forBuffer, asksRowSize } = reservation;
-    const rowSize = frame.frameSize ?? (asksRowSize ? lengthOf(frame) : undefined);
-    if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(Number(rowSize), this.#demand.largest));
+    const told = frame.frameSize ?? (asksRowSize ? lengthOf(frame) : undefined);
+    // A store in plain JavaScript may pass on its driver's bigint.
+    const rowSize = optional(told, Number);
+    if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(rowSize, this.#demand.largest));
     this.#stats.reserved();
     this.#quietUntil = 0;
     if (leases[0]) {
@@ -223,7 +226,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
       this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
     } else this.buffer.push(frame);
     if (forBuffer === 0) return;
-    this.#demand.learnRowSize(rowSize === undefined ? undefined : Number(rowSize));
+    this.#demand.learnRowSize(rowSize);
     this.#refillDone();
   }
 

@@ -110,7 +110,7 @@ export class Row {
         if (!marks) return this.#accept(memory, frame, frame.first, request);
         const from = greater(frame.first, floor);
         // After a failure, the frame before this one is most likely our own, and will never be claimed.
-        const previous = await marks.claim(deadline, name, memory, from, end, deadline.failures === 0);
+        const previous = await marks.claim(deadline, name, memory, { from, to: end, inOrder: deadline.failures === 0 });
         if (previous >= end && memory.mark === undefined) await marks.checkApart(deadline);
         memory.mark = greater(end, previous);
         // A later frame ends above this one. A mark inside it, or at its end, is that of an earlier copy.
@@ -237,7 +237,7 @@ export class Row {
     if (mark > 0n && mark >= to) return;
     // A target that the counter has passed may lie inside another's frame, where a mark would look like a repeat.
     const end = greater(to, before?.next);
-    memory.mark = greater(end, await marks.claim(deadline, this.name, memory, mark, end, false));
+    memory.mark = greater(end, await marks.claim(deadline, this.name, memory, { from: mark, to: end, inOrder: false }));
   }
 
   /** Born at its target: a row made lower and raised afterwards could be drawn on in between. */

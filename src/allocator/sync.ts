@@ -3,10 +3,11 @@ import { greater, LAST_BIGINT_ID, lesser } from '../limits.js';
 import type { Deadline } from '../scheduling/deadline.js';
 import type { FrameStore } from '../stores/frame-store.js';
 import { checkBoolean, checkId, checkKeys, type IdInput } from '../validate.js';
-import { firstIdAbove, keyColumnOf } from './key-floor.js';
+import { firstIdAbove, keyColumnOf, measureRealKeys } from './key-floor.js';
+import type { OpenSequences } from './open-sequences.js';
 import { checkKeyColumns } from './options.js';
-import { withoutPlaceholder } from './placeholders.js';
-import type { RefillLoop } from './refill-loop.js';
+import { RefillLoop } from './refill-loop.js';
+import { Row } from './row.js';
 
 export interface SyncOptions {
   /** The columns that hold this sequence's IDs, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
@@ -44,14 +45,15 @@ export function checkSyncOptions(options: SyncOptions): SyncSettings {
   };
 }
 
-/** `tables` is the store that reads the keys. `loopOf` is asked anew, since a handle may be opened meanwhile. */
+/** `tables` is the store that reads the keys. */
 export async function sync(
   deadline: Deadline,
-  loopOf: () => RefillLoop,
+  sequences: OpenSequences,
+  name: string,
   tables: FrameStore,
   { sources, margin, dryRun }: SyncSettings,
 ): Promise<SyncResult> {
-  const { name, context } = loopOf().row;
+  const { context } = sequences;
   const { counters, clock, onError } = context;
   const state = await deadline.retry(() => counters.read(deadline, name));
   const before = state?.next;
@@ -60,12 +62,12 @@ export async function sync(
     if (index > 0) deadline.extendTo(clock.nextDeadline());
     const measure = keyColumnOf(tables, source);
     const { largest, placeholder } = await deadline.retry(() =>
-      counters.dispatcher.run(deadline, async (attempt) =>
-        withoutPlaceholder(await measure(attempt), before, (range) => measure(attempt, range)),
-      ),
+      counters.dispatcher.run(deadline, (attempt) => measureRealKeys(measure, attempt, before)),
     );
-    const message = `The key ${placeholder} in ${show(source)} is passed over as a placeholder. If it is none, raise the counter with "idframe advance".`;
-    if (placeholder !== undefined) warn(onError, message, name);
+    if (placeholder !== undefined) {
+      const message = `The key ${placeholder} in ${show(source)} is passed over as a placeholder. If it is none, raise the counter with "idframe advance".`;
+      warn(onError, message, name);
+    }
     return largest;
   });
   const largestKey = floor === undefined ? undefined : floor - 1n;
@@ -83,6 +85,10 @@ export async function sync(
       `The largest key and the margin reach ${to - 1n}, past the last ID of sequence ${show(name)}, ${last}. ${cure} raise the row's max_value.`,
     );
   }
-  if (!dryRun) await loopOf().direct(deadline, { kind: 'advance', to });
+  if (!dryRun) {
+    // With no handle open, none is opened: that would fix its options before the application gives them.
+    const loop = sequences.get(name) ?? new RefillLoop(new Row(name, { type: 'bigint' }, context));
+    await loop.direct(deadline, { kind: 'advance', to });
+  }
   return { name, largestKey, before, after: greater(to, before), raised: before === undefined || to > before };
 }

@@ -67,8 +67,9 @@ export class Clock {
     if (alarm.rank + this.#suspendedMs < this.#tickAt) this.#wakeFor(alarm);
   }
 
-  after(ms: number, ring: () => void, holdsProcess = false): Alarm {
-    const alarm = { rank: this.now() + ms, slot: -1, ring, holdsProcess };
+  /** A pause never keeps the process alive: a caller's deadline does. */
+  after(ms: number, ring: () => void): Alarm {
+    const alarm = { rank: this.now() + ms, slot: -1, ring, holdsProcess: false };
     this.set(alarm);
     return alarm;
   }

@@ -29,9 +29,9 @@ function operationOf(store: FrameStore, method: Method, timeoutMs: number): Oper
   async function run(members: Member<unknown>[], attempt: Attempt): Promise<readonly Answer<unknown>[]> {
     const inputs = method === 'read' ? members.map(({ name }) => name) : members;
     const answers: unknown[] = await store[`${method}Many`](inputs as never, attempt);
-    if (method === 'read' || answers.length !== members.length) return answers;
-    return members.map(({ name }, at) =>
-      answers[at] === 'missing' ? notFound(name, 'the table of counters') : answers[at],
+    if (method === 'read') return answers;
+    return answers.map((answer, at) =>
+      answer === 'missing' ? notFound(members[at]?.name ?? '', 'the table of counters') : answer,
     );
   }
   const batching = {

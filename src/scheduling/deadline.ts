@@ -52,7 +52,7 @@ export class Deadline implements Alarm {
   isEnded = false;
   /** Set once it has run out: the likeliest cause. */
   whyExpired: IdframeError | undefined;
-  /** For a call that is nothing but one step, which then ends it. That saves a waiting `next()` half of its memory. */
+  /** For a call that is nothing but one step, which then ends it. A waiting `next()` then needs no async function. */
   endsWithStep = false;
   readonly #owner: DeadlineOwner;
   #stopListening: (() => void) | undefined;
@@ -163,11 +163,14 @@ export class Deadline implements Alarm {
 
   ring(): void {
     if (this.isEnded) return;
-    const { isClosed, timeoutMs } = this.clock;
-    const why = isClosed ? undefined : (this.whyLate() ?? new IdframeError('UNAVAILABLE', NO_ANSWER));
-    const message = `${this.#owner.describe()} within ${timeoutMs} ms. ${why?.message}`;
+    if (this.clock.isClosed) {
+      this.end(closed());
+      return;
+    }
+    const why = this.whyLate() ?? new IdframeError('UNAVAILABLE', NO_ANSWER);
+    const message = `${this.#owner.describe()} within ${this.clock.timeoutMs} ms. ${why.message}`;
     this.whyExpired = why;
-    this.end(why ? new IdframeError('UNAVAILABLE', message, { cause: why.cause ?? why }) : closed());
+    this.end(new IdframeError('UNAVAILABLE', message, { cause: why.cause ?? why }));
   }
 
   end(error?: unknown): void {

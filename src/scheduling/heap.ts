@@ -8,8 +8,6 @@ export interface Ranked {
 /** A priority queue from which any member can leave. */
 export class Heap<T extends Ranked> {
   #items: T[] = [];
-  /** The items' ranks, side by side in memory, which makes a large heap twice as fast. */
-  #ranks: number[] = [];
 
   get size(): number {
     return this.#items.length;
@@ -20,16 +18,15 @@ export class Heap<T extends Ranked> {
   }
 
   add(item: T): void {
-    this.#ranks.push(item.rank);
-    this.#settle(item, item.rank, this.#items.push(item) - 1);
+    this.#settle(item, this.#items.push(item) - 1);
   }
 
   remove(item: T): void {
     if (item.slot < 0) return;
-    const [last, rank] = [this.#items.pop() as T, this.#ranks.pop() as number];
-    if (last !== item) this.#settle(last, rank, item.slot);
+    const last = this.#items.pop() as T;
+    if (last !== item) this.#settle(last, item.slot);
     // An array keeps the room that a burst once needed.
-    else if (this.#items.length === 0) [this.#items, this.#ranks] = [[], []];
+    else if (this.#items.length === 0) this.#items = [];
     item.slot = -1;
   }
 
@@ -39,26 +36,23 @@ export class Heap<T extends Ranked> {
     return first;
   }
 
-  #settle(item: T, rank: number, start: number): void {
-    const ranks = this.#ranks;
+  #settle(item: T, start: number): void {
+    const items = this.#items;
     let slot = start;
-    while (slot > 0 && (ranks[(slot - 1) >> 1] as number) > rank) slot = this.#move((slot - 1) >> 1, slot);
-    for (let child = slot * 2 + 1; child < ranks.length; child = slot * 2 + 1) {
-      if (child + 1 < ranks.length && (ranks[child + 1] as number) < (ranks[child] as number)) child++;
-      if ((ranks[child] as number) >= rank) break;
+    while (slot > 0 && (items[(slot - 1) >> 1] as T).rank > item.rank) slot = this.#move((slot - 1) >> 1, slot);
+    for (let child = slot * 2 + 1; child < items.length; child = slot * 2 + 1) {
+      if (child + 1 < items.length && (items[child + 1] as T).rank < (items[child] as T).rank) child++;
+      if ((items[child] as T).rank >= item.rank) break;
       slot = this.#move(child, slot);
     }
-    this.#put(item, rank, slot);
+    items[slot] = item;
+    item.slot = slot;
   }
 
   #move(from: number, to: number): number {
-    this.#put(this.#items[from] as T, this.#ranks[from] as number, to);
+    const item = this.#items[from] as T;
+    this.#items[to] = item;
+    item.slot = to;
     return from;
-  }
-
-  #put(item: T, rank: number, slot: number): void {
-    this.#items[slot] = item;
-    this.#ranks[slot] = rank;
-    item.slot = slot;
   }
 }

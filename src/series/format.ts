@@ -2,7 +2,7 @@ import { IdframeError, invalid, show } from '../errors.js';
 import { type Calendar, calendarOf, type Day, fiscalYear, isDay, periodOf } from './calendar.js';
 import type { ParsedNumber, Place, SeriesDefinition } from './contract.js';
 import { MAX_SCOPE } from './limits.js';
-import { checkText, type Field, isPlainText, readTemplate, shapeOf, type Template, type Token } from './template.js';
+import { checkText, type Field, isPlainText, readTemplate, shapeOf, type Template } from './template.js';
 
 /** All that a number shows apart from `n`. */
 export interface Slot extends Place {
@@ -60,9 +60,7 @@ export class Format {
 
   /** Undefined unless `write` can give this very text. */
   read(text: string): ParsedNumber | undefined {
-    const { tokens, width } = this.template;
-    const group = (token: Token): string => `(${token.field ? '' : '?:'}${shapeOf(token, width).join('')})`;
-    this.#pattern ??= new RegExp(`^${tokens.map(group).join('')}$`, 'u');
+    this.#pattern ??= patternOf(this.template);
     const match = text.length > 1000 ? null : this.#pattern.exec(text);
     if (!match) return undefined;
     const shown: Shown = {};
@@ -95,6 +93,12 @@ export class Format {
     if (field === 'MM') return day.slice(5, 7);
     return field === 'DD' ? day.slice(8) : day.slice(4 - field.length, 4);
   }
+}
+
+/** Each field is a group. */
+function patternOf({ tokens, width }: Template): RegExp {
+  const source = tokens.map((token) => `(${token.field ? '' : '?:'}${shapeOf(token, width).join('')})`);
+  return new RegExp(`^${source.join('')}$`, 'u');
 }
 
 const MONTHS = ['01', '02', '03', '04', '05', '06', '07', '08', '09', '10', '11', '12'];

@@ -3,7 +3,7 @@ import { IdframeError, show } from '../errors.js';
 import { lesser, MAX_FRAME_SIZE, MAX_NAME_LENGTH } from '../limits.js';
 import type { Counters } from '../scheduling/counters.js';
 import type { Deadline } from '../scheduling/deadline.js';
-import { checkFrame } from '../stores/frame-store.js';
+import { type Claim, checkFrame } from '../stores/frame-store.js';
 
 /** How long a claim waits for those of earlier frames, counted from when the mark last moved. */
 const ORDER_WAIT_MS = 200;
@@ -85,18 +85,11 @@ export class Marks {
   }
 
   /** Raises the mark to `to`. The IDs from the result up to there, if any, are the caller's alone. */
-  async claim(
-    deadline: Deadline,
-    name: string,
-    memory: MarkMemory,
-    from: bigint,
-    to: bigint,
-    mayWait: boolean,
-  ): Promise<bigint> {
+  async claim(deadline: Deadline, name: string, memory: MarkMemory, claim: Claim): Promise<bigint> {
     memory.failedClaims = (memory.failedClaims ?? 0) + 1;
     const previous = await (this.#counters.store.claim
-      ? this.#claimInOrder(deadline, this.#nameOf(name), memory, from, to, mayWait)
-      : this.#claimByReserving(deadline, this.#nameOf(name), from, to));
+      ? this.#claimInOrder(deadline, name, memory, claim)
+      : this.#claimByReserving(deadline, name, claim));
     memory.failedClaims = 0;
     return previous;
   }
@@ -111,23 +104,17 @@ export class Marks {
    * A claim voids every earlier frame that is not claimed yet. So it lets those go first for a moment; otherwise
    * a process far from the witness would lose every race.
    */
-  async #claimInOrder(
-    deadline: Deadline,
-    name: string,
-    memory: MarkMemory,
-    from: bigint,
-    to: bigint,
-    mayWait: boolean,
-  ): Promise<bigint> {
+  async #claimInOrder(deadline: Deadline, name: string, memory: MarkMemory, claim: Claim): Promise<bigint> {
     const { clock } = deadline;
-    let inOrder = mayWait && clock.now() >= (memory.noOrderUntil ?? 0);
+    const row = this.#nameOf(name);
+    let inOrder = claim.inOrder && clock.now() >= (memory.noOrderUntil ?? 0);
     let [seen, seenAt] = [-1n, 0];
     for (let pollMs = 1; ; pollMs = Math.min(LONGEST_POLL_MS, pollMs * 2)) {
-      const previous = await this.#counters.claim(deadline, name, { from, to, inOrder });
+      const previous = await this.#counters.claim(deadline, row, { ...claim, inOrder });
       if (previous === 'new') return 0n;
       if (typeof previous !== 'bigint')
         throw new WitnessError(new IdframeError('INVALID_ARGUMENT', "claim() must give a bigint or 'new'."));
-      if (previous >= from || !inOrder) return previous;
+      if (previous >= claim.from || !inOrder) return previous;
       const now = clock.now();
       if (previous !== seen) [seen, seenAt] = [previous, now];
       inOrder = now - seenAt < ORDER_WAIT_MS && deadline.expiresAt - now > 2 * ORDER_WAIT_MS;
@@ -137,23 +124,24 @@ export class Marks {
   }
 
   /** For a store with no `claim`: a range that its `reserve` grants is the caller's alone too. */
-  async #claimByReserving(deadline: Deadline, name: string, from: bigint, to: bigint): Promise<bigint> {
+  async #claimByReserving(deadline: Deadline, name: string, { from, to }: Claim): Promise<bigint> {
     const counters = this.#counters;
-    const mark = (await counters.read(deadline, name))?.next;
-    if (mark === undefined && (await counters.create(deadline, name, { start: to }))) return 0n;
+    const row = this.#nameOf(name);
+    const mark = (await counters.read(deadline, row))?.next;
+    if (mark === undefined && (await counters.create(deadline, row, { start: to }))) return 0n;
     // A mark that rests at `from` looks like a repeat to the owner of the frame before, so a short gap is reserved too.
     const isFarBehind = from - (mark ?? 0n) > LONGEST_GAP_RESERVED;
-    if (isFarBehind) await counters.advance(deadline, name, from);
+    if (isFarBehind) await counters.advance(deadline, row, from);
     let reached = isFarBehind ? from : (mark ?? 0n);
     let previous = reached;
     while (reached < to) {
       const request = { size: Number(lesser(to - reached, BigInt(MAX_FRAME_SIZE))), max: to - 1n };
       try {
-        const { first, last } = checkFrame(await counters.reserve(deadline, name, request));
+        const { first, last } = checkFrame(await counters.reserve(deadline, row, request));
         if (first !== reached) previous = first;
         reached = last + 1n;
       } catch (error) {
-        const passed = wasCode(error, 'EXHAUSTED') ? ((await counters.read(deadline, name))?.next ?? 0n) : 0n;
+        const passed = wasCode(error, 'EXHAUSTED') ? await this.read(deadline, name) : 0n;
         if (passed < to) throw error;
         return passed;
       }

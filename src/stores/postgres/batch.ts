@@ -4,7 +4,7 @@ import { raw, type Sql, sql } from '../sql/fragment.js';
 
 function unnest(members: readonly BatchRow[]): Sql {
   const names = `{${members.map(([name]) => `"${/["\\]/.test(name) ? name.replace(/["\\]/g, '\\$&') : name}"`).join(',')}}`;
-  // Most often all members ask alike. Spelling out each bigint would then be a tenth of the work.
+  // Most often all members ask alike. Their number is then spelt out once.
   const numbers = (column: 1 | 2 | 3): Sql => {
     const first = members[0]?.[column] ?? 0n;
     return members.every((member) => member[column] === first)
