@@ -12,6 +12,8 @@ export interface Take {
 export interface Lease {
   kind: 'lease';
   size: number | undefined;
+  /** The store has refused a reservation that it shared. */
+  goesAlone?: true;
 }
 
 /** The calls that raise the counter. */

@@ -1,4 +1,4 @@
-import { asIdframeError, closed, IdframeError, show, tell } from '../errors.js';
+import { asIdframeError, closed, hasCode, IdframeError, show, tell } from '../errors.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import { Deadline, type DeadlineOwner, ProcessSuspended } from '../scheduling/deadline.js';
 import type { Frame } from '../stores/frame-store.js';
@@ -24,7 +24,7 @@ import { isTraced, traced } from './tracing.js';
 
 /** After a failure that no retry cures, only a caller that waits may ask the store again this soon. */
 const QUIET_MS = 1000;
-/** The buffer has just run short. It gets its turn at the next try, behind all calls that are there by then. */
+/** The buffer has just run short. It is below any turn, and so renewed at the next try, behind all calls that are there by then. */
 const NO_TURN_YET = -1;
 const RESOLVED = Promise.resolve();
 
@@ -45,6 +45,8 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #turns = 0;
   /** The buffer's place among the direct calls, while it wants a frame. */
   #refillTurn: number | undefined;
+  /** The last turn that was given before `reset()`. */
+  #resetAt = 0;
   /** The latest deadline of any caller or prefetch. */
   #wantedUntil = 0;
   #round: Deadline | undefined;
@@ -101,6 +103,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
 
   reset(floor?: bigint): void {
     this.row.reset(floor);
+    this.#resetAt = this.#turns;
     this.buffer.clear();
     this.#quietUntil = 0;
     this.#stats.recovered();
@@ -129,7 +132,8 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   callerLeft(): void {
     this.#serveTakes();
     const { clock, prefetch } = this.row.context;
-    if (!this.#takes && !(prefetch && this.#round)) this.#refillTurn = undefined;
+    const goesOnAsPrefetch = prefetch && this.#round && this.#refillTurn !== NO_TURN_YET;
+    if (!this.#takes && !goesOnAsPrefetch) this.#refillTurn = undefined;
     if (this.isIdle && !clock.allowsBackgroundWork) this.#round?.end(closed());
   }
 
@@ -190,15 +194,19 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #try(round: Deadline): void {
     if (round.isEnded) return;
     if (!WORK_ENDS_WITH_REQUEST) round.extendTo(this.#wantedUntil);
-    if (this.#refillTurn === NO_TURN_YET) this.#refillTurn = ++this.#turns;
+    this.#renewTurns();
     const { row } = this;
     const reservation = new Reservation(this.#direct?.first, this.#rowFrameSize);
-    const { raise, asksRowSize } = reservation;
-    const refills = this.#refillTurn !== undefined && !asksRowSize && !(raise && raise.turn < this.#refillTurn);
+    const { raise, asksRowSize, isAlone } = reservation;
+    const refills = this.#refillTurn !== undefined && !isAlone && !(raise && raise.turn < this.#refillTurn);
     if (refills) reservation.forBuffer = this.#bufferWants();
     const { size } = reservation;
     const callers = size === 0 && raise ? servedWith(raise) : reservation.leases;
-    const failed = (error: unknown): void => this.#failed(round, asIdframeError(error), refills, callers);
+    const failed = (error: unknown): void => {
+      // A store may refuse the sum, and yet grant each part.
+      if (hasCode(error, 'INVALID_ARGUMENT') && reservation.split()) round.end();
+      else this.#failed(round, asIdframeError(error), refills, callers);
+    };
     if (size > 0) {
       const { memory } = row;
       const widenUpTo = asksRowSize ? this.#demand.largest : refills ? this.#demand.widenUpTo : undefined;
@@ -211,6 +219,13 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
       }, failed);
     } else if (raise) this.#raise(round, callers).then(() => round.end(), failed);
     else round.end();
+  }
+
+  /** After `reset()` nothing shows that the counter went back, so those who waited go behind any raise that is in line. */
+  #renewTurns(): void {
+    const line = this.#direct;
+    while (line?.first?.want.kind === 'lease' && line.first.turn <= this.#resetAt) line.add(line.first, ++this.#turns);
+    if (this.#refillTurn !== undefined && this.#refillTurn <= this.#resetAt) this.#refillTurn = ++this.#turns;
   }
 
   #reserved(reservation: Reservation, frame: Frame): void {

@@ -10,6 +10,8 @@ export class Reservation {
   readonly raise: Caller<Direct> | undefined;
   /** A lease of the row's own frame size, which goes alone so that the store can choose that. */
   readonly asksRowSize: boolean = false;
+  /** Its one lease shares it with nobody, not even the buffer. */
+  readonly isAlone: boolean = false;
   /** IDs for the buffer. */
   forBuffer = 0;
   #forLeases = 0;
@@ -25,13 +27,21 @@ export class Reservation {
       this.leases.push(caller);
       this.#forLeases += size ?? 1;
       this.asksRowSize = size === undefined;
-      if (this.asksRowSize) return;
+      this.isAlone = this.asksRowSize || (caller === first && caller.want.goesAlone === true);
+      if (this.isAlone) return;
     }
     this.raise = caller;
   }
 
   get size(): number {
     return this.forBuffer + this.#forLeases;
+  }
+
+  /** Has each lease ask by itself from now on. False if it was not shared. */
+  split(): boolean {
+    if (this.leases.length + Math.sign(this.forBuffer) < 2) return false;
+    for (const { want } of this.leases) if (want.kind === 'lease') want.goesAlone = true;
+    return true;
   }
 
   /** Gives each its part, and the buffer whatever is left. Returns how many IDs went to leases. */

@@ -17,7 +17,7 @@ export interface Memory extends MarkMemory {
   highestSeen: bigint;
   max: bigint | undefined;
   refusal: IdframeError | undefined;
-  /** What showed that the counter went back. It is reported once the repair has succeeded. */
+  /** What showed that the counter went back. It is reported once the counter is right again. */
   repairing?: string | undefined;
   /** `syncFrom` has been carried out. */
   synced?: true;
@@ -105,6 +105,7 @@ export class Row {
           floor = await this.#floorOrRefuse(deadline, memory, offered(frame.first, floor));
           memory.repairing ??= offered(frame.first, floor);
           if (end < floor) await this.#repairCounter(deadline, end, floor);
+          this.#reportRepair(memory);
           if (end <= floor) continue;
         }
         if (!marks) return this.#accept(memory, frame, frame.first, request);
@@ -174,7 +175,9 @@ export class Row {
       widenUpTo,
     };
     const mayMake = context.create && !this.memory.exists && !context.marks && !this.columns && !settings.syncFrom;
-    if (mayMake && context.counters.store.makesMissingRows === true) request.ifMissing = settings;
+    const { store } = context.counters;
+    // Whoever has replaced a store's `create` expects every new row to pass through it.
+    if (mayMake && store.impliedCreate === store.create) request.ifMissing = settings;
     return request;
   }
 
@@ -256,6 +259,7 @@ export class Row {
     for (const least of [floor || undefined, target, aboveKeys])
       if (least !== undefined) start = greater(start ?? 1n, least);
     const isMade = await counters.create(deadline, this.name, { start, frameSize, max });
+    this.#reportRepair(memory);
     // Whoever made it first may know nothing of these keys.
     if (!isMade && aboveKeys !== undefined) await counters.advance(deadline, this.name, aboveKeys);
     remember(memory, aboveKeys ?? 0n);

@@ -40,6 +40,10 @@ export class StoreAttempt implements Attempt {
     return this.mode === 'no wait';
   }
 
+  get isScan(): boolean {
+    return this.mode === 'scan';
+  }
+
   /** A statement that is slow would be as slow again, so it may use nearly all the time that its call has. */
   get longestBlockMs(): number {
     const leftMs = (this.requests[0] as Request).deadline.expiresAt - this.startedAt;

@@ -24,16 +24,19 @@ export class SeriesCounters {
 
   constructor(sequences: OpenSequences) {
     this.#sequences = sequences;
-    this.#cache = new HandleCache(MAX_OPEN_COUNTERS, (counter) => sequences.forget(counter));
+    // One that is refused stays, since only what it has issued tells which number may lift the refusal.
+    const release = (counter: string): boolean =>
+      !sequences.get(counter)?.row.memory.refusal && sequences.forget(counter);
+    this.#cache = new HandleCache(MAX_OPEN_COUNTERS, release);
   }
 
   get isInUse(): boolean {
     return this.#cache.isInUse;
   }
 
-  /** Drops all but those that are refused, which must know what they have issued. True if none is left. */
+  /** Drops all but those that are refused. True if none is left. */
   forget(): boolean {
-    for (const [counter, { loop }] of this.#cache.handles) if (!loop.row.memory.refusal) this.#cache.drop(counter);
+    for (const counter of this.#cache.handles.keys()) this.#cache.drop(counter);
     return this.#cache.handles.size === 0;
   }
 

@@ -17,7 +17,7 @@ export interface FrameRequest {
   max: bigint;
   /** Set while the row's frame size is unknown to the caller: take that size if it is larger, up to this. */
   widenUpTo?: number;
-  /** @internal For a store with `makesMissingRows`, where a missing row would be made next. It may make it from this, and reserve in the same step. */
+  /** @internal For a store with `impliedCreate`, where a missing row would be made next. It may make it from this, and reserve in the same step. */
   ifMissing?: SequenceDefinition;
 }
 
@@ -77,6 +77,8 @@ export interface Attempt {
   suspect?(cause: string | undefined): void;
   /** @internal Enough attempts wait for locks already. At a locked row, throw an error with `isLocked` at once. */
   readonly noWait?: boolean;
+  /** @internal Not the quick work on one row, but such as reading keys. */
+  readonly isScan?: boolean;
   /** @internal How long a store may block the thread. */
   readonly longestBlockMs?: number;
   /** @internal The store has blocked the thread for this long in vain, which must not pass for a suspension. */

@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { INVOICE, withSeries } from '../series/support.js';
-import { ALL, onEach } from '../support/databases.js';
+import { ALL, allocator, onEach } from '../support/databases.js';
 import { installRoutine } from '../support/dba.js';
 import { duplicatesIn, failureOf, range } from '../support/ids.js';
 import { proxied } from '../support/proxied.js';
 import { eventually } from '../support/system.js';
 
 const names = (count, stem = 'tenant') => range(1, count).map((index) => `${stem} ${index}`);
+
+const METHODS = ['reserve', 'reserveMany', 'create', 'createMany', 'advance', 'read', 'list', 'close'];
+const methodsOf = (store) => Object.fromEntries(METHODS.map((method) => [method, store[method].bind(store)]));
 
 async function holdRows(db, rows, table = db.table) {
   const holder = await db.knex.transaction();
@@ -88,6 +91,21 @@ onEach(['postgres', 'mysql'], 'with a timeoutMs below the usual wait for a lock'
   );
 });
 
+onEach(['mysql'], "MariaDB's limit on a statement, which ends a short wait for a lock,", (sandbox) => {
+  it('does not apply to reading keys', async ({ skip }) => {
+    const db = await sandbox();
+    const [[{ version }]] = await db.sql('SELECT VERSION() AS version');
+    skip(!version.includes('MariaDB'), 'MySQL has no such limit');
+    const [view, limit] = [`${db.table}_keys`, `${db.table}_limit`];
+    await db.sql(`CREATE FUNCTION ${limit}() RETURNS INT NO SQL RETURN @@max_statement_time * 1000`);
+    await db.sql(`CREATE VIEW ${view} AS SELECT ${limit}() AS id`);
+    onTestFinished(() => Promise.all([db.sql(`DROP VIEW ${view}`), db.sql(`DROP FUNCTION ${limit}`)]));
+    const ids = db.open({ timeoutMs: 2400 });
+    await ids.create('s');
+    expect((await ids.keyColumn(`${view}.id`)).largest).toBe(0n);
+  });
+});
+
 onEach(['postgres', 'pgbouncer', 'sqlite'], 'new sequences that keep coming', (sandbox) => {
   it('are made and reserved in one step, each by its own options, and leave an old row as it is', async () => {
     const db = await sandbox();
@@ -102,6 +120,25 @@ onEach(['postgres', 'pgbouncer', 'sqlite'], 'new sequences that keep coming', (s
     // The first goes alone, and may take three.
     expect(ids.stats().requests - before).toBeLessThanOrEqual(52);
     expect((await ids.describe('later 9')).max).toBe(10_000n);
+  });
+
+  it.each([
+    ['in place', (store, own) => Object.defineProperties(store, Object.getOwnPropertyDescriptors(own))],
+    ['in a copy', (store, own) => ({ ...store, ...methodsOf(store), ...own })],
+  ])('all pass through a create() that is replaced %s', async (_, wrap) => {
+    const store = (await sandbox()).store();
+    const { create, createMany } = methodsOf(store);
+    const definitionOf = (name) => ({ start: name.endsWith('0') ? 5000n : 1n });
+    const redefined = ({ name }) => ({ name, request: definitionOf(name) });
+    const own = {
+      create: (name, _, attempt) => create(name, definitionOf(name), attempt),
+      createMany: (members, attempt) => createMany(members.map(redefined), attempt),
+    };
+    const ids = allocator({ store: wrap(store, own) });
+    for (const all of [names(20), names(20, 'later')]) {
+      const firsts = await Promise.all(all.map((name) => ids.sequence(name).next()));
+      expect(firsts).toEqual(all.map((name) => Number(definitionOf(name).start)));
+    }
   });
 
   it('make no row again that they have drawn on, nor one that they may not make', async () => {

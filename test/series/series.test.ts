@@ -139,6 +139,25 @@ describe('a series in memory', () => {
     await expect(series.next()).rejects.toMatchObject({ code: 'REWOUND' });
   });
 
+  it.each([
+    [
+      'other counters crowd it out',
+      (series) => Promise.all(upTo(MAX_OPEN_COUNTERS).map((scope) => series.next({ scope }))),
+    ],
+    ['its frame size changes', (series) => series.redefine({ frameSize: 5 })],
+  ])('lets no low number lift a refusal after %s', async (_, meanwhile) => {
+    const store = memoryStore();
+    const series = allocator({ store, timeoutMs: 60_000 }).series('t', { format: '{scope}-{n}' });
+    await series.take(9, { scope: 'a' });
+    await Object.assign(store.sibling('series'), memoryStore()).create('t||a', {});
+    await expect(series.next({ scope: 'a' })).rejects.toMatchObject({ code: 'REWOUND' });
+    await meanwhile(series);
+    await series.continueAfter('a-4');
+    await expect(series.next({ scope: 'a' })).rejects.toMatchObject({ code: 'REWOUND' });
+    await series.continueAfter('a-9');
+    expect(await series.next({ scope: 'a' })).toBe('a-10');
+  });
+
   it('draws in fixed frames, and peeks into its own', async () => {
     const open = processes();
     const [one, two] = upTo(2).map(() => open().series('t', { format: 'T{n}', start: 0, frameSize: 10 }));

@@ -71,7 +71,7 @@ export class FakeDatabase {
       const send = (kind, members, attempt, isBatch) =>
         this.#send({ process, usage, table, kind, members, attempt, isBatch, noWait: heedsNoWait && attempt.noWait });
       // Spread for its mark, by which series know that they may keep their definitions in memory.
-      const store = { ...memoryStore(), concurrency, usage, claim: undefined, makesMissingRows: this.makesMissingRows };
+      const store = { ...memoryStore(), concurrency, usage, claim: undefined };
       for (const kind of claims ? SINGLES : SINGLES.slice(0, -1)) {
         store[kind] = async (name, ...rest) => {
           const [answer] = await send(kind, [{ name, request: rest[0] }], rest.at(-1), false);
@@ -91,7 +91,7 @@ export class FakeDatabase {
           );
         };
       }
-      return store;
+      return Object.assign(store, { impliedCreate: this.makesMissingRows && store.create });
     };
     const series = storeOn('series');
     const close = async () => void Object.assign(usage, { isClosed: true });

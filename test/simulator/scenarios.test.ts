@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { createAllocator } from '../../src/index.js';
+import { createAllocator, IdframeError } from '../../src/index.js';
 import { duplicatesIn, range } from '../support/ids.js';
 import { FakeDatabase } from './fake-database.js';
 import { Process, VirtualTime } from './virtual-time.js';
@@ -82,6 +82,71 @@ describe.each([
     await time.runFor(100);
     expect([calls[0].value.first, calls[3].value.first, calls[2].value]).toEqual([1, 500, 501]);
   });
+
+  for (const [what, call] of Object.entries({
+    'next()': (sequence) => sequence.next(),
+    'lease()': (sequence) => sequence.lease(1).then(({ first }) => first),
+  })) {
+    for (const order of ['advance, reset', 'reset, advance']) {
+      scenario(`serves a waiting ${what} from above the target after: ${order}`, async (world) => {
+        const { time, open, ask, makeRows } = world;
+        makeRows(['s']);
+        const sequence = open().sequence('s');
+        const waiting = ask(call(sequence));
+        await time.runFor(0.1);
+        const steps = { advance: () => ask(sequence.advanceTo(5000)), reset: () => sequence.reset() };
+        for (const step of order.split(', ')) steps[step]();
+        await time.runFor(100);
+        expect(waiting.value).toBe(5000);
+      });
+    }
+  }
+
+  scenario('asks alone for each caller where it refuses their sum', async (world) => {
+    const { time, process, database, heard, open, ask, makeRows } = world;
+    makeRows(['s']);
+    const inner = database.connect(process, features);
+    const reserve = (name, request, attempt) =>
+      request.size > 1000
+        ? Promise.reject(new IdframeError('INVALID_ARGUMENT', 'At most 1,000.'))
+        : inner.reserve(name, request, attempt);
+    const sequence = open({ store: { ...inner, reserve } }).sequence('s');
+    const outcomes = [sequence.lease(600), sequence.lease(1001), sequence.lease(1000), sequence.next()].map(ask);
+    await time.runFor(100);
+    expect(outcomes.map(({ value, error }) => error?.message ?? value)).toEqual([
+      { first: 1, last: 600 },
+      'At most 1,000.',
+      { first: 601, last: 1600 },
+      1601,
+    ]);
+    expect(heard).toHaveLength(1);
+  });
+
+  scenario('is not asked for a call that is aborted in its own tick', async ({ time, open, ask }) => {
+    const [ids, controller] = [open(), new AbortController()];
+    const left = ask(ids.sequence('s').next({ signal: controller.signal }));
+    controller.abort('enough');
+    await time.runFor(100);
+    expect([left.error, ids.usage.calls]).toEqual(['enough', 0]);
+  });
+
+  for (const [what, harm] of Object.entries({
+    'went back': (rows) => Object.assign(rows.get('s'), { next: 1n }),
+    vanished: (rows) => rows.delete('s'),
+  })) {
+    scenario(`has a row that ${what} reported as repaired, even if the claim then fails`, async (world) => {
+      const { time, process, database, heard, open, ask } = world;
+      const marks = new FakeDatabase(time);
+      const sequence = open({ witness: marks.connect(process, features) }).sequence('s');
+      ask(sequence.lease(100));
+      await time.runFor(100);
+      harm(database.tables.sequences);
+      marks.lock('s', 1e6);
+      const lease = ask(sequence.lease(1));
+      await time.runFor(2000);
+      expect([lease.error.code, heard.filter(({ repaired }) => repaired).length]).toEqual(['UNAVAILABLE', 1]);
+    });
+  }
 
   scenario(
     'keeps its connection when callers leave, and uses no ID for them',

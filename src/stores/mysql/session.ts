@@ -31,11 +31,12 @@ function literal(value: Value): string {
 /**
  * The server goes on waiting for a client that has left, so its wait must end first. Lock waits are in whole seconds:
  * MariaDB takes 0 for none, and MySQL makes 1 of it. For less than that, only MariaDB has a limit, on the statement.
+ * It would also end a scan that is merely slow.
  */
-function limitsFor(attempt: { timeoutMs: number; noWait?: boolean }): string {
+function limitsFor(attempt: Pick<Attempt, 'timeoutMs' | 'noWait' | 'isScan'>): string {
   const ms = lockWaitMs(attempt);
   const seconds = attempt.noWait ? 0 : Math.max(1, Math.floor(ms / 1000));
-  const statement = attempt.noWait || ms >= 1000 ? 'DEFAULT' : ms / 1000;
+  const statement = attempt.noWait || attempt.isScan || ms >= 1000 ? 'DEFAULT' : ms / 1000;
   return `SET SESSION innodb_lock_wait_timeout = ${seconds}, lock_wait_timeout = ${seconds} /*M! , max_statement_time = ${statement} */`;
 }
 

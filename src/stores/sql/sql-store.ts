@@ -52,8 +52,8 @@ export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatab
 export class SqlStore implements OnSql {
   readonly isForeign: boolean;
   readonly concurrency = POOL_SIZE;
-  /** Asks for `ifMissing` in requests. */
-  readonly makesMissingRows = true;
+  /** The `create` that `reserve` can do by itself, given `ifMissing`. */
+  readonly impliedCreate = this.create;
   readonly #layout: Layout;
   readonly #namesItsTable: boolean;
   /** Only for idframe's own table, and not through the routine. */
