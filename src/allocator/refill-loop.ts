@@ -24,7 +24,7 @@ import { isTraced, traced } from './tracing.js';
 
 /** After a failure that no retry cures, only a caller that waits may ask the store again this soon. */
 const QUIET_MS = 1000;
-/** The buffer has just run short. It is below any turn, and so renewed at the next try, behind all calls that are there by then. */
+/** The buffer has just run short. It gets its turn at the next try, behind all calls that are there by then. */
 const NO_TURN_YET = -1;
 const RESOLVED = Promise.resolve();
 
@@ -196,12 +196,12 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     if (!WORK_ENDS_WITH_REQUEST) round.extendTo(this.#wantedUntil);
     this.#renewTurns();
     const { row } = this;
-    const reservation = new Reservation(this.#direct?.first, this.#rowFrameSize);
-    const { raise, asksRowSize, isAlone } = reservation;
-    const refills = this.#refillTurn !== undefined && !isAlone && !(raise && raise.turn < this.#refillTurn);
+    const first = this.#direct?.first;
+    const reservation = new Reservation(first, this.#rowFrameSize, this.#refillTurn);
+    const { refills, asksRowSize } = reservation;
     if (refills) reservation.forBuffer = this.#bufferWants();
     const { size } = reservation;
-    const callers = size === 0 && raise ? servedWith(raise) : reservation.leases;
+    const callers = size === 0 && first ? servedWith(first) : reservation.leases;
     const failed = (error: unknown): void => {
       // A store may refuse the sum, and yet grant each part.
       if (hasCode(error, 'INVALID_ARGUMENT') && reservation.split()) round.end();
@@ -217,11 +217,14 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
         if (frame && memory === row.memory && !round.isEnded) this.#reserved(reservation, frame);
         round.end();
       }, failed);
-    } else if (raise) this.#raise(round, callers).then(() => round.end(), failed);
+    } else if (first) this.#raise(round, callers).then(() => round.end(), failed);
     else round.end();
   }
 
-  /** After `reset()` nothing shows that the counter went back, so those who waited go behind any raise that is in line. */
+  /**
+   * Gives new turns to a buffer that has none yet, and to those who waited at `reset()`. Nothing would show them that
+   * the counter went back, so they must go behind any raise that is in line.
+   */
   #renewTurns(): void {
     const line = this.#direct;
     while (line?.first?.want.kind === 'lease' && line.first.turn <= this.#resetAt) line.add(line.first, ++this.#turns);
@@ -236,11 +239,13 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     if (rowSize !== undefined) this.#rowFrameSize = Math.max(1, Math.min(rowSize, this.#demand.largest));
     this.#stats.reserved();
     this.#quietUntil = 0;
+    const buffered = this.buffer.size;
     if (leases[0]) {
       const isBufferFirst = (this.#refillTurn ?? 0) < leases[0].turn;
       this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
     } else this.buffer.push(frame);
-    if (forBuffer === 0) return;
+    // Where a short frame went to leases alone, the buffer keeps its turn.
+    if (forBuffer === 0 || this.buffer.size === buffered) return;
     this.#demand.learnRowSize(rowSize);
     this.#refillDone();
   }

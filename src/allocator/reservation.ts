@@ -3,34 +3,34 @@ import type { Frame } from '../stores/frame-store.js';
 import type { Caller, Direct } from './callers.js';
 import { type FrameBuffer, lengthOf } from './frame-buffer.js';
 
+const NEVER = Number.POSITIVE_INFINITY;
+
 /** One reservation, and who shares it: the leases at the head of the line, and the buffer. */
 export class Reservation {
   readonly leases: Caller<Direct>[] = [];
-  /** The first in line that is no lease. */
-  readonly raise: Caller<Direct> | undefined;
+  /** The buffer shares it, unless a call that is left out was there first. */
+  readonly refills: boolean = false;
   /** A lease of the row's own frame size, which goes alone so that the store can choose that. */
   readonly asksRowSize: boolean = false;
-  /** Its one lease shares it with nobody, not even the buffer. */
-  readonly isAlone: boolean = false;
   /** IDs for the buffer. */
   forBuffer = 0;
   #forLeases = 0;
   readonly #rowFrameSize: number | undefined;
 
   /** `rowFrameSize` is as last seen. */
-  constructor(first: Caller<Direct> | undefined, rowFrameSize: number | undefined) {
+  constructor(first: Caller<Direct> | undefined, rowFrameSize: number | undefined, refillTurn = NEVER) {
     this.#rowFrameSize = first?.next ? rowFrameSize : undefined;
     let caller = first;
     for (; caller?.want.kind === 'lease'; caller = caller.next) {
       const size = caller.want.size ?? this.#rowFrameSize;
-      if (caller !== first && this.#forLeases + (size ?? MAX_FRAME_SIZE) > MAX_FRAME_SIZE) return;
+      const isAlone = size === undefined || caller.want.goesAlone;
+      if (isAlone ? caller !== first || refillTurn < caller.turn : this.#forLeases + size > MAX_FRAME_SIZE) break;
       this.leases.push(caller);
       this.#forLeases += size ?? 1;
       this.asksRowSize = size === undefined;
-      this.isAlone = this.asksRowSize || (caller === first && caller.want.goesAlone === true);
-      if (this.isAlone) return;
+      if (isAlone) return;
     }
-    this.raise = caller;
+    this.refills = refillTurn < (caller?.turn ?? NEVER);
   }
 
   get size(): number {

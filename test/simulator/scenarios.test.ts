@@ -7,6 +7,19 @@ import { Process, VirtualTime } from './virtual-time.js';
 const names = (count, stem = 'tenant') => range(1, count).map((index) => `${stem} ${index}`);
 const served = (outcomes) => outcomes.filter((outcome) => 'value' in outcome);
 
+const CALLS = {
+  'next()': ({ sequence }) => sequence.next(),
+  'take()': ({ sequence }) => sequence.take(70),
+  'lease()': ({ sequence }) => sequence.lease(),
+  'lease() of a size': ({ sequence }) => sequence.lease(5),
+  'lease() of the largest size': ({ sequence }) => sequence.lease(1e9),
+  'advanceTo()': ({ sequence, time }) => sequence.advanceTo(Math.ceil(time.now * 1000)),
+  'describe()': ({ ids, sequence }) => ids.describe(sequence.name),
+  "a series' next()": ({ series }) => series.next(),
+  "a series' take()": ({ series }) => series.take(3),
+  'continueAfter()': ({ series, time }) => series.continueAfter(`N${Math.ceil(time.now * 1000)}`),
+};
+
 describe.each([
   ['with batches', { batches: true, concurrency: 8 }],
   ['without batches', { concurrency: 8 }],
@@ -82,6 +95,43 @@ describe.each([
     await time.runFor(100);
     expect([calls[0].value.first, calls[3].value.first, calls[2].value]).toEqual([1, 500, 501]);
   });
+
+  scenario('does so too behind leases that cannot share', async ({ time, open, ask }) => {
+    const sequence = open().sequence('s');
+    const calls = [sequence.lease(5), sequence.lease(), sequence.advanceTo(500), sequence.next()].map(ask);
+    await time.runFor(100);
+    expect(calls[3].value).toBe(500);
+  });
+
+  for (const [busy, keepCalling] of Object.entries(CALLS)) {
+    scenario(`serves every call in its turn while others keep calling ${busy}`, async (world) => {
+      const { time, process, open, ask } = world;
+      const starved = [];
+      for (const [what, call] of Object.entries(CALLS)) {
+        for (const [loops, isWitnessed] of [
+          [2, false],
+          [3, true],
+          [20, false],
+        ]) {
+          const ids = open(isWitnessed ? { witness: new FakeDatabase(time).connect(process, features) } : {});
+          const name = `${what} ${loops}`.replace(/\W+/g, '-');
+          const sequence = ids.sequence(name, { frameSize: 1, maxFrameSize: 1 });
+          const callee = { ids, sequence, series: ids.series(name, { format: 'N{n}' }), time };
+          const loop = () => keepCalling(callee).then(loop, () => {});
+          // Out of step, so that one of them is always in line.
+          for (const _ of range(1, loops)) {
+            loop();
+            await time.runFor(0.7);
+          }
+          const outcome = ask(call(callee));
+          await time.runFor(150);
+          if (!('value' in outcome)) starved.push(`${what} beside ${loops}`);
+          await ids.close();
+        }
+      }
+      expect(starved).toEqual([]);
+    });
+  }
 
   for (const [what, call] of Object.entries({
     'next()': (sequence) => sequence.next(),
