@@ -122,6 +122,8 @@ export class PatroniCluster {
   }
 
   async #members(): Promise<{ name: string; role: string }[]> {
+    const ended = this.#alive.find((node) => node.process?.exitCode !== null);
+    if (ended) throw new Error(`Patroni ended:\n${readFileSync(join(ended.folder, 'log'), 'utf8').slice(-3000)}`);
     const answer = await fetch(`http://127.0.0.1:${this.#alive[0]?.apiPort}/cluster`);
     return (await answer.json()).members;
   }
