@@ -3,7 +3,7 @@ import { DIALECTS, scriptsFor } from '../../src/stores/dialects.js';
 import { allocator } from '../support/databases.js';
 import { duplicatesIn, failureOf, fixedFrames, manyAsOne } from '../support/ids.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
-import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
+import { PostgresServer, postgresHome } from '../support/postgres-server.js';
 import { idframeJson } from '../support/programs.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
 import { plainPostgresAllocator } from './unguarded.js';
@@ -26,7 +26,7 @@ const shipped =
   () =>
     allocator({ url, ...options }).sequence('s', fixedFrames(10));
 
-suiteNeedingProgram('postgres', embeddedPostgres(), 'PostgreSQL under synchronous_commit = off', () => {
+suiteNeedingProgram('postgres', postgresHome, 'PostgreSQL under synchronous_commit = off', () => {
   const LAZY = { synchronous_commit: 'off', wal_writer_delay: '10s', bgwriter_delay: '10s' };
   let server;
   beforeAll(async () => {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { allocator, tempFolder, withCredentials } from '../support/databases.js';
 import { duplicatesIn, failureOf, fixedFrames, manyAsOne } from '../support/ids.js';
-import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
+import { PostgresServer, postgresHome } from '../support/postgres-server.js';
 import { idframeJson } from '../support/programs.js';
 import { proxied } from '../support/proxied.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
@@ -56,7 +56,7 @@ async function cluster(settings = {}) {
   return { primary, standby, link, open, failOver, duplicatesAcrossFailover, cancelWait };
 }
 
-suiteNeedingProgram('postgres', embeddedPostgres(), 'failover', () => {
+suiteNeedingProgram('postgres', postgresHome, 'failover', () => {
   it('to a synchronous standby repeats nothing, even when the wait for it is cancelled', async () => {
     const { open, duplicatesAcrossFailover, cancelWait } = await cluster(SYNCHRONOUS);
     const errors = [];

@@ -4,7 +4,7 @@ import { allocator, onEach, sandboxAt } from '../support/databases.js';
 import { accountWith } from '../support/dba.js';
 import { failureOf, range } from '../support/ids.js';
 import { pgbouncerProgram, startPgbouncer } from '../support/pgbouncer.js';
-import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
+import { PostgresServer, postgresHome } from '../support/postgres-server.js';
 import { idframeJson } from '../support/programs.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
 
@@ -63,7 +63,7 @@ onEach(['postgres'], 'the true cause', (sandbox) => {
   });
 });
 
-suiteNeedingProgram('postgres', embeddedPostgres(), 'fsync = off', () => {
+suiteNeedingProgram('postgres', postgresHome, 'fsync = off', () => {
   let server;
   beforeAll(async () => {
     server = await PostgresServer.create({ fsync: 'off', full_page_writes: 'off' });

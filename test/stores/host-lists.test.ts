@@ -3,7 +3,7 @@ import { createAllocator } from '../../src/index.js';
 import { allocator, withCredentials } from '../support/databases.js';
 import { failureOf, fixedFrames } from '../support/ids.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
-import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
+import { PostgresServer, postgresHome } from '../support/postgres-server.js';
 import { launchScript } from '../support/programs.js';
 import { proxied } from '../support/proxied.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
@@ -11,7 +11,7 @@ import { eventually, freePort } from '../support/system.js';
 
 const SERVERS = {
   postgres: {
-    found: embeddedPostgres(),
+    found: postgresHome,
     create: () => PostgresServer.create(),
     async setReadOnly(server, on) {
       await server.query(`ALTER SYSTEM SET default_transaction_read_only = ${on}`);

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
 import { allocator, onEach, withCredentials } from '../support/databases.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
-import { embeddedPostgres, PostgresServer } from '../support/postgres-server.js';
+import { PostgresServer, postgresHome } from '../support/postgres-server.js';
 import { launchScript } from '../support/programs.js';
 import { proxied } from '../support/proxied.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
@@ -39,7 +39,7 @@ onEach(['postgres', 'pgbouncer', 'mysql'], 'a server without TLS', (sandbox) => 
   });
 });
 
-suiteNeedingProgram('postgres', embeddedPostgres() && openssl, 'PostgreSQL with TLS', () => {
+suiteNeedingProgram('postgres', postgresHome && openssl, 'PostgreSQL with TLS', () => {
   let server;
   let files;
   const as = (user, query = '') => outcome(`${withCredentials(server.url, user, PASSWORD)}?${query}`);
@@ -78,6 +78,11 @@ suiteNeedingProgram('postgres', embeddedPostgres() && openssl, 'PostgreSQL with 
     }
     expect(await as('secure', `${ca}&sslmode=verify-ca`)).toBe('connected');
     expect(await as('secure', `${ca}&host=localhost`)).toBe('connected');
+  });
+
+  it('opens TLS directly', async ({ skip }) => {
+    const [{ server_version_num }] = await server.query('SHOW server_version_num');
+    skip(Number(server_version_num) < 170000, 'direct TLS needs PostgreSQL 17');
     expect(await as('secure', 'sslnegotiation=direct')).toBe('connected');
   });
 

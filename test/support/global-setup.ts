@@ -1,13 +1,13 @@
 import { dockerAnswers, startContainer } from './containers.js';
 import { MariadbServer, mariadbProgram } from './mariadb-server.js';
 import { pgbouncerProgram, startPgbouncer } from './pgbouncer.js';
-import { embeddedPostgres, PostgresServer } from './postgres-server.js';
+import { PostgresServer, postgresHome } from './postgres-server.js';
 import { PASSWORD } from './system.js';
 
 /** The test matrix: a line for each server, with its local binary and its URL in a container. */
 const SERVERS = {
   postgres: {
-    local: embeddedPostgres() && (() => PostgresServer.create()),
+    local: postgresHome && (() => PostgresServer.create()),
     inContainer: (place) => `postgres://postgres:${PASSWORD}@${place}/idframe`,
   },
   pgbouncer: { local: pgbouncerProgram && ((urls) => urls.postgres && startPgbouncer(urls.postgres)) },

@@ -5,7 +5,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { allocator, onEach, tempFolder } from '../support/databases.js';
 import { duplicatesIn, fixedFrames, range } from '../support/ids.js';
 import { MariadbServer, mariadbProgram } from '../support/mariadb-server.js';
-import { PostgresServer } from '../support/postgres-server.js';
+import { debianPostgres, PostgresServer } from '../support/postgres-server.js';
 import { launchScript, succeed } from '../support/programs.js';
 import { suiteNeedingProgram } from '../support/requirements.js';
 import { eventually, PASSWORD } from '../support/system.js';
@@ -42,9 +42,9 @@ it('a SQLite file that is replaced by its backup repeats nothing', async () => {
 });
 
 // pg_dump refuses a server newer than itself, so this one comes from the same installation.
-suiteNeedingProgram('pg_dump', PostgresServer.installed(), 'pg_dump and restore', () => {
+suiteNeedingProgram('pg_dump', debianPostgres(), 'pg_dump and restore', () => {
   it('repeats nothing', async () => {
-    const home = PostgresServer.installed();
+    const home = debianPostgres();
     const server = await PostgresServer.create({}, home);
     onTestFinished(() => server.destroy());
     let dump = '';
