@@ -33,6 +33,8 @@ export class IdframeError extends Error {
   declare readonly warning?: true;
   /** @internal A store's refusal to wait longer for a lock. */
   declare readonly isLocked?: boolean;
+  /** @internal The store threw an error of its own, which may mean anything. */
+  declare readonly isUnexplained?: boolean;
 
   constructor(code: ErrorCode, message: string, options: IdframeErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
@@ -54,7 +56,8 @@ export class IdframeError extends Error {
 
 export function asIdframeError(error: unknown): IdframeError {
   if (error instanceof IdframeError) return error;
-  return new IdframeError('UNAVAILABLE', `The store failed: ${messageOf(error)}`, { cause: error });
+  const failure = new IdframeError('UNAVAILABLE', `The store failed: ${messageOf(error)}`, { cause: error });
+  return Object.defineProperty(failure, 'isUnexplained', { value: true });
 }
 
 export function invalid(message: string): IdframeError {

@@ -107,6 +107,10 @@ export class Line<Want> {
     caller.line = caller.previous = caller.next = undefined;
     this.length--;
   }
+
+  *[Symbol.iterator](): Generator<Caller<Want>> {
+    for (let caller = this.first; caller; caller = caller.next) yield caller;
+  }
 }
 
 export function targetOf(caller: Caller<Direct> | undefined): bigint {

@@ -52,9 +52,11 @@ export class HandleCache<Handle> {
     return true;
   }
 
+  /** One that must stay does not cost a newer one its place. */
   #makeRoom(): void {
+    let excess = this.handles.size - this.#most;
     for (const name of this.handles.keys()) {
-      if (this.handles.size <= this.#most) return;
+      if (excess-- === 0) return;
       if (this.drop(name)) this.dropped++;
     }
   }

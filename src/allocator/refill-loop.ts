@@ -1,4 +1,4 @@
-import { asIdframeError, closed, hasCode, IdframeError, show, tell } from '../errors.js';
+import { asIdframeError, closed, IdframeError, show, tell } from '../errors.js';
 import { WORK_ENDS_WITH_REQUEST } from '../runtime.js';
 import { Deadline, type DeadlineOwner, ProcessSuspended } from '../scheduling/deadline.js';
 import type { Frame } from '../stores/frame-store.js';
@@ -45,7 +45,7 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   #turns = 0;
   /** The buffer's place among the direct calls, while it wants a frame. */
   #refillTurn: number | undefined;
-  /** The last turn that was given before `reset()`. */
+  /** The turn of the last `reset()`. */
   #resetAt = 0;
   /** The latest deadline of any caller or prefetch. */
   #wantedUntil = 0;
@@ -103,7 +103,8 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
 
   reset(floor?: bigint): void {
     this.row.reset(floor);
-    this.#resetAt = this.#turns;
+    this.#resetAt = ++this.#turns;
+    this.#refillTurn = this.#takes && NO_TURN_YET;
     this.buffer.clear();
     this.#quietUntil = 0;
     this.#stats.recovered();
@@ -153,7 +154,9 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     const caller = new Caller(this, deadline, want);
     line.add(caller, ++this.#turns);
     this.#wantedUntil = Math.max(this.#wantedUntil, deadline.expiresAt);
-    if (!this.#round) this.#trySoon(this.#newRound());
+    // At once where it is refused, since `reset()` may follow in this tick.
+    if (!this.#round && this.row.memory.refusal) this.#try(this.#newRound());
+    else if (!this.#round) this.#trySoon(this.#newRound());
     return caller.result;
   }
 
@@ -202,10 +205,13 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     if (refills) reservation.forBuffer = this.#bufferWants();
     const { size } = reservation;
     const callers = size === 0 && first ? servedWith(first) : reservation.leases;
-    const failed = (error: unknown): void => {
+    const failed = (thrown: unknown): void => {
+      const error = asIdframeError(thrown);
       // A store may refuse the sum, and yet grant each part.
-      if (hasCode(error, 'INVALID_ARGUMENT') && reservation.split()) round.end();
-      else this.#failed(round, asIdframeError(error), refills, callers);
+      if ((error.code === 'INVALID_ARGUMENT' || error.isUnexplained) && reservation.split()) {
+        if (error.retryable) this.#report(error);
+        round.end();
+      } else this.#failed(round, error, refills, callers);
     };
     if (size > 0) {
       const { memory } = row;
@@ -227,8 +233,9 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
    */
   #renewTurns(): void {
     const line = this.#direct;
-    while (line?.first?.want.kind === 'lease' && line.first.turn <= this.#resetAt) line.add(line.first, ++this.#turns);
-    if (this.#refillTurn !== undefined && this.#refillTurn <= this.#resetAt) this.#refillTurn = ++this.#turns;
+    if (line?.first?.want.kind === 'lease' && line.first.turn <= this.#resetAt)
+      for (const caller of [...line]) if (caller.want.kind === 'lease') line.add(caller, ++this.#turns);
+    if (this.#refillTurn === NO_TURN_YET) this.#refillTurn = ++this.#turns;
   }
 
   #reserved(reservation: Reservation, frame: Frame): void {
@@ -240,14 +247,15 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     this.#stats.reserved();
     this.#quietUntil = 0;
     const buffered = this.buffer.size;
-    if (leases[0]) {
-      const isBufferFirst = (this.#refillTurn ?? 0) < leases[0].turn;
-      this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
-    } else this.buffer.push(frame);
-    // Where a short frame went to leases alone, the buffer keeps its turn.
-    if (forBuffer === 0 || this.buffer.size === buffered) return;
+    const isBufferFirst = !leases[0] || (this.#refillTurn ?? 0) < leases[0].turn;
+    if (leases[0]) this.#stats.leased += reservation.deal(frame, this.buffer, isBufferFirst, this.row.headroom === 0n);
+    else this.buffer.push(frame);
+    const gained = this.buffer.size - buffered;
+    if (forBuffer === 0 || gained === 0) return;
     this.#demand.learnRowSize(rowSize);
-    this.#refillDone();
+    this.#serveTakes();
+    // Those who got only what leases left of a short frame keep their turn.
+    if (!this.#takes || isBufferFirst || gained >= forBuffer) this.#refillDone();
   }
 
   async #raise(round: Deadline, callers: Caller<Direct>[]): Promise<void> {
@@ -273,10 +281,12 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
     // Only calls that the buffer cannot cover fail: a large take() must not cost smaller ones their IDs.
     for (; takesFail && this.#takes?.first; this.#serveTakes()) this.#takes.first.reject(refusal ?? error);
     if (refills || takesFail) this.#refillDone();
+    // Just after `reset()`, nothing but the advance keeps those behind it from IDs in use.
+    const advancesStay = this.#resetAt > 0 && this.row.headroom === undefined;
     for (const caller of callers) {
       // An advance to a lower target may yet succeed.
-      if (error.retryable || targetOf(caller) < targetOf(callers[0])) caller.line?.add(caller, ++this.#turns);
-      else caller.reject(error);
+      if (!error.retryable && targetOf(caller) >= targetOf(callers[0])) caller.reject(error);
+      else if (!(advancesStay && caller.want.kind === 'advance')) caller.line?.add(caller, ++this.#turns);
     }
     round.backOff(error).then(
       () => this.#try(round),

@@ -4,6 +4,8 @@ import type { Caller, Direct } from './callers.js';
 import { type FrameBuffer, lengthOf } from './frame-buffer.js';
 
 const NEVER = Number.POSITIVE_INFINITY;
+/** The failure may have been a passing one, after which a long line could not be served one by one. */
+const MOST_SPLIT_OFF = 16;
 
 /** One reservation, and who shares it: the leases at the head of the line, and the buffer. */
 export class Reservation {
@@ -37,10 +39,10 @@ export class Reservation {
     return this.forBuffer + this.#forLeases;
   }
 
-  /** Has each lease ask by itself from now on. False if it was not shared. */
+  /** Has the first leases ask by themselves from now on. False if it was not shared. */
   split(): boolean {
     if (this.leases.length + Math.sign(this.forBuffer) < 2) return false;
-    for (const { want } of this.leases) if (want.kind === 'lease') want.goesAlone = true;
+    for (const { want } of this.leases.slice(0, MOST_SPLIT_OFF)) if (want.kind === 'lease') want.goesAlone = true;
     return true;
   }
 

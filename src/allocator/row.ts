@@ -104,7 +104,10 @@ export class Row {
         if (frame.first < floor && (floor > 0n || marks)) {
           floor = await this.#floorOrRefuse(deadline, memory, offered(frame.first, floor));
           memory.repairing ??= offered(frame.first, floor);
-          if (end < floor) await this.#repairCounter(deadline, end, floor);
+          if (end < floor)
+            await this.#repairCounter(deadline, end, floor).catch((error: unknown) =>
+              this.#makeIfMissing(deadline, memory, undefined, error),
+            );
           this.#reportRepair(memory);
           if (end <= floor) continue;
         }
@@ -176,8 +179,9 @@ export class Row {
     };
     const mayMake = context.create && !this.memory.exists && !context.marks && !this.columns && !settings.syncFrom;
     const { store } = context.counters;
-    // Whoever has replaced a store's `create` expects every new row to pass through it.
-    if (mayMake && store.impliedCreate === store.create) request.ifMissing = settings;
+    // Whoever has replaced one of the two expects to see every new row pass through it.
+    if (mayMake && store.inOneStep?.create === store.create && store.inOneStep.reserve === store.reserve)
+      request.ifMissing = settings;
     return request;
   }
 

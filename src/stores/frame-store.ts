@@ -17,7 +17,7 @@ export interface FrameRequest {
   max: bigint;
   /** Set while the row's frame size is unknown to the caller: take that size if it is larger, up to this. */
   widenUpTo?: number;
-  /** @internal For a store with `impliedCreate`, where a missing row would be made next. It may make it from this, and reserve in the same step. */
+  /** @internal For a store with `inOneStep`, where a missing row would be made next. It may make it from this, and reserve in the same step. */
   ifMissing?: SequenceDefinition;
 }
 

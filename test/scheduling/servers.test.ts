@@ -141,6 +141,19 @@ onEach(['postgres', 'pgbouncer', 'sqlite'], 'new sequences that keep coming', (s
     }
   });
 
+  it('are missing to a reserve() that is replaced, so that it can make them itself', async () => {
+    const store = (await sandbox()).store();
+    const { reserve, create } = methodsOf(store);
+    const ids = allocator({ store });
+    await Promise.all(names(20).map((name) => ids.sequence(name).next()));
+    store.reserve = async (name, request, attempt) => {
+      const frame = await reserve(name, request, attempt).catch(() => undefined);
+      if (!frame) await create(name, { start: 5000n }, attempt);
+      return frame ?? reserve(name, request, attempt);
+    };
+    expect(await ids.sequence('later').next()).toBe(5000);
+  });
+
   it('make no row again that they have drawn on, nor one that they may not make', async () => {
     const db = await sandbox();
     const store = db.store();

@@ -158,6 +158,19 @@ describe('a series in memory', () => {
     expect(await series.next({ scope: 'a' })).toBe('a-10');
   });
 
+  it('notices a counter that went back, however many others are refused', async () => {
+    const store = memoryStore();
+    const series = allocator({ store, timeoutMs: 60_000 }).series('t', { format: '{scope}-{n}' });
+    const drawOnAll = () => Promise.allSettled(upTo(MAX_OPEN_COUNTERS).map((scope) => series.next({ scope })));
+    const restore = () => Object.assign(store.sibling('series'), memoryStore());
+    await drawOnAll();
+    restore();
+    expect((await drawOnAll()).filter(({ reason }) => reason?.code === 'REWOUND')).toHaveLength(MAX_OPEN_COUNTERS);
+    expect(await series.next({ scope: 'new' })).toBe('new-1');
+    restore();
+    await expect(series.next({ scope: 'new' })).rejects.toMatchObject({ code: 'REWOUND' });
+  });
+
   it('draws in fixed frames, and peeks into its own', async () => {
     const open = processes();
     const [one, two] = upTo(2).map(() => open().series('t', { format: 'T{n}', start: 0, frameSize: 10 }));

@@ -91,7 +91,7 @@ export class FakeDatabase {
           );
         };
       }
-      return Object.assign(store, { impliedCreate: this.makesMissingRows && store.create });
+      return Object.assign(store, { inOneStep: this.makesMissingRows ? { ...store } : undefined });
     };
     const series = storeOn('series');
     const close = async () => void Object.assign(usage, { isClosed: true });

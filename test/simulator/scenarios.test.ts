@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { createAllocator, IdframeError } from '../../src/index.js';
 import { duplicatesIn, range } from '../support/ids.js';
 import { FakeDatabase } from './fake-database.js';
@@ -152,24 +152,155 @@ describe.each([
     }
   }
 
-  scenario('asks alone for each caller where it refuses their sum', async (world) => {
-    const { time, process, database, heard, open, ask, makeRows } = world;
+  scenario(
+    'serves a waiting next() from above the target after reset(), though the advance fails once',
+    async (world) => {
+      const { time, process, database, open, ask, makeRows } = world;
+      makeRows(['s']);
+      const inner = database.connect(process, features);
+      const advance = vi.fn(inner.advance).mockRejectedValueOnce(new Error('connection reset'));
+      const sequence = open({ store: { ...inner, advance } }).sequence('s');
+      sequence.reset();
+      const [, waiting] = [sequence.advanceTo(5000), sequence.next()].map(ask);
+      await time.runFor(500);
+      expect(waiting.value).toBe(5000);
+    },
+  );
+
+  scenario('serves next() beside an advance that keeps failing', async ({ time, process, database, open, ask }) => {
+    const advance = () => Promise.reject(new Error('connection reset'));
+    const sequence = open({ store: { ...database.connect(process, features), advance } }).sequence('s');
+    const [, waiting] = [sequence.advanceTo(5000), sequence.next()].map(ask);
+    await time.runFor(100);
+    expect(waiting.value).toBe(1);
+  });
+
+  scenario('is not asked again for a prefetch that reset() has cut off', async ({ time, open, ask, makeRows }) => {
+    makeRows(['s']);
+    const ids = open();
+    const sequence = ids.sequence('s');
+    sequence.tryNext();
+    sequence.reset();
+    await time.runFor(100);
+    expect(ids.usage.calls).toBe(1);
+    ask(open().sequence('s').advanceTo(5000));
+    await time.runFor(100);
+    const next = ask(sequence.next());
+    await time.runFor(100);
+    expect(next.value).toBe(5000);
+  });
+
+  scenario('serves leases in their order across reset()', async ({ time, open, ask, makeRows }) => {
+    makeRows(['s']);
+    const sequence = open().sequence('s');
+    const before = ask(sequence.lease(1));
+    sequence.reset();
+    const after = ask(sequence.lease(1));
+    await time.runFor(100);
+    expect([before.value.first, after.value.first]).toEqual([1, 2]);
+  });
+
+  for (const [what, call, wanted] of [
+    ['advanceTo()', (sequence) => sequence.advanceTo(50).then(() => sequence.next()), 101],
+    ['lease()', (sequence) => sequence.lease(1), 'REWOUND'],
+  ]) {
+    scenario(
+      `holds ${what} to a refusal that reset() lifts in the same tick`,
+      async ({ time, database, open, ask }) => {
+        const sequence = open().sequence('s');
+        ask(sequence.lease(100));
+        await time.runFor(100);
+        database.tables.sequences.get('s').next = 1n;
+        const refused = ask(sequence.lease(1));
+        await time.runFor(100);
+        const outcome = ask(call(sequence));
+        sequence.reset();
+        await time.runFor(100);
+        expect([refused.error.code, outcome.value ?? outcome.error.code]).toEqual(['REWOUND', wanted]);
+      },
+    );
+  }
+
+  scenario('serves take() in its turn where leases leave only the rest of each frame', async (world) => {
+    const { time, process, database, open, ask, makeRows } = world;
     makeRows(['s']);
     const inner = database.connect(process, features);
-    const reserve = (name, request, attempt) =>
-      request.size > 1000
-        ? Promise.reject(new IdframeError('INVALID_ARGUMENT', 'At most 1,000.'))
-        : inner.reserve(name, request, attempt);
-    const sequence = open({ store: { ...inner, reserve } }).sequence('s');
-    const outcomes = [sequence.lease(600), sequence.lease(1001), sequence.lease(1000), sequence.next()].map(ask);
+    const reserve = (name, request, attempt) => inner.reserve(name, { ...request, size: 100 }, attempt);
+    const sequence = open({ store: { ...inner, reserve }, prefetch: false }).sequence('s');
+    const loop = () => sequence.lease(99).then(loop, () => {});
+    for (const _ of range(1, 3)) loop();
+    const outcome = ask(sequence.take(300));
     await time.runFor(100);
-    expect(outcomes.map(({ value, error }) => error?.message ?? value)).toEqual([
-      { first: 1, last: 600 },
-      'At most 1,000.',
-      { first: 601, last: 1600 },
-      1601,
-    ]);
-    expect(heard).toHaveLength(1);
+    expect(outcome.value).toHaveLength(300);
+  });
+
+  for (const [what, refusal] of Object.entries({
+    'as invalid': new IdframeError('INVALID_ARGUMENT', 'At most 1,000.'),
+    'with an error of its own': new RangeError('At most 1,000.'),
+  })) {
+    const withLimit = (inner) => ({
+      ...inner,
+      reserve: (name, request, attempt) =>
+        request.size > 1000 ? Promise.reject(refusal) : inner.reserve(name, request, attempt),
+    });
+
+    scenario(`asks alone for each caller where it refuses their sum ${what}`, async (world) => {
+      const { time, process, database, open, ask, makeRows } = world;
+      makeRows(['s']);
+      const sequence = open({ store: withLimit(database.connect(process, features)) }).sequence('s');
+      const leases = range(1, 40).map(() => ask(sequence.lease(600)));
+      const next = ask(sequence.next());
+      await time.runFor(100);
+      expect([leases.map(({ value }) => value?.last), next.value]).toEqual([range(1, 40).map((n) => n * 600), 24_001]);
+    });
+
+    scenario(`fails only the lease that it refuses ${what}`, async (world) => {
+      const { time, process, database, open, ask, makeRows } = world;
+      makeRows(['s']);
+      const sequence = open({ store: withLimit(database.connect(process, features)) }).sequence('s');
+      const outcomes = [sequence.lease(600), sequence.lease(1001), sequence.lease(1000), sequence.next()].map(ask);
+      await time.runFor(1100);
+      expect(outcomes.map(({ value, error }) => error?.message ?? value)).toEqual([
+        { first: 1, last: 600 },
+        expect.stringContaining('At most 1,000.'),
+        { first: 601, last: 1600 },
+        1601,
+      ]);
+    });
+  }
+
+  scenario(
+    'serves 1,000 leases a second through an outage of 200 ms',
+    async ({ time, process, database, open, ask }) => {
+      const inner = database.connect(process, features);
+      const reserve = (...given) =>
+        time.now > 500 && time.now < 700 ? Promise.reject(new Error('connection refused')) : inner.reserve(...given);
+      const [sequence, outcomes] = [open({ store: { ...inner, reserve } }).sequence('s'), []];
+      for (const _ of range(1, 2000)) {
+        outcomes.push(ask(sequence.lease(1)));
+        await time.runFor(1);
+      }
+      await time.runFor(100);
+      expect([served(outcomes).length, sequence.stats().failures > 0]).toEqual([2000, true]);
+    },
+    { latencyMs: 10 },
+  );
+
+  scenario('makes a row again that is deleted while the witness repairs it', async (world) => {
+    const { time, process, database, open, ask } = world;
+    const inner = database.connect(process, features);
+    const advance = vi.fn(inner.advance).mockImplementationOnce((...given) => {
+      database.tables.sequences.delete('s');
+      return inner.advance(...given);
+    });
+    const witness = new FakeDatabase(time).connect(process, features);
+    const sequence = open({ store: { ...inner, advance }, witness }).sequence('s');
+    ask(sequence.lease(100));
+    await time.runFor(100);
+    database.tables.sequences.get('s').next = 1n;
+    const lease = ask(sequence.lease(1));
+    await time.runFor(100);
+    expect(lease).toMatchObject({ value: { first: 101 } });
   });
 
   scenario('is not asked for a call that is aborted in its own tick', async ({ time, open, ask }) => {

@@ -52,8 +52,8 @@ export const SQL_STORE_KEYS = ['table', 'layout', 'procedure', 'allowUnsafeDatab
 export class SqlStore implements OnSql {
   readonly isForeign: boolean;
   readonly concurrency = POOL_SIZE;
-  /** The `create` that `reserve` can do by itself, given `ifMissing`. */
-  readonly impliedCreate = this.create;
+  /** The methods whose work it can do in one step, given `ifMissing`. */
+  readonly inOneStep: object = { create: this.create, reserve: this.reserve };
   readonly #layout: Layout;
   readonly #namesItsTable: boolean;
   /** Only for idframe's own table, and not through the routine. */
