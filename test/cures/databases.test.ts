@@ -106,7 +106,7 @@ const CASES = {
       return options;
     },
     says: 'Set a new password',
-    cure: (db, options) => db.sql(`SET PASSWORD FOR ${userOf(options)} = PASSWORD('${PASSWORD}')`),
+    cure: (db, options) => db.sql(`ALTER USER ${userOf(options)} IDENTIFIED BY '${PASSWORD}'`),
   },
   'a row that is locked': {
     on: ['postgres', 'mysql'],

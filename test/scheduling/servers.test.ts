@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
 import { INVOICE, withSeries } from '../series/support.js';
-import { ALL, allocator, onEach } from '../support/databases.js';
+import { ALL, allocator, IS_MARIADB, onEach } from '../support/databases.js';
 import { installRoutine } from '../support/dba.js';
 import { duplicatesIn, failureOf, range } from '../support/ids.js';
 import { proxied } from '../support/proxied.js';
@@ -31,7 +31,7 @@ onEach(ALL, 'calls that wait on one row', (sandbox) => {
   });
 });
 
-onEach(['postgres', 'pgbouncer', 'mysql'], 'locked rows', (sandbox) => {
+onEach(['postgres', 'pgbouncer', 'mysql'], 'locked rows', (sandbox, database) => {
   it('cost 1,000 leases that time out no more connections than the pool has', async () => {
     const db = await sandbox();
     await db.open().create('held');
@@ -65,17 +65,20 @@ onEach(['postgres', 'pgbouncer', 'mysql'], 'locked rows', (sandbox) => {
     const waiting = Promise.all(locked.map((name) => call(ids.sequence(name))));
     // A wait for a lock takes 2 s and counts as a failure. Had the healthy row queued behind those, most would have one.
     expect(await ids.sequence('healthy').next()).toBe(1);
-    expect(locked.filter((name) => ids.sequence(name).stats().failing).length).toBeLessThanOrEqual(8);
+    // MySQL itself cannot give way in under a second.
+    if (database !== 'mysql' || IS_MARIADB)
+      expect(locked.filter((name) => ids.sequence(name).stats().failing).length).toBeLessThanOrEqual(8);
     await holder.commit();
     expect((await waiting).every((id) => id === undefined || id > 1000)).toBe(true);
     expect(proxy.connectedAt.length).toBeLessThanOrEqual(20);
   });
 });
 
-onEach(['postgres', 'mysql'], 'with a timeoutMs below the usual wait for a lock', (sandbox) => {
-  it.each([{}, { procedure: true }])(
+onEach(['postgres', 'mysql'], 'with a timeoutMs below the usual wait for a lock', (sandbox, database) => {
+  it.for([{}, { procedure: true }])(
     'the server ends its wait first, so that no sessions pile up, with %o',
-    async (options) => {
+    async (options, { skip }) => {
+      skip(database === 'mysql' && !IS_MARIADB, 'MySQL waits for a lock for at least a second');
       const db = await sandbox();
       await installRoutine(db);
       await db.open().create('held');
@@ -93,9 +96,8 @@ onEach(['postgres', 'mysql'], 'with a timeoutMs below the usual wait for a lock'
 
 onEach(['mysql'], "MariaDB's limit on a statement, which ends a short wait for a lock,", (sandbox) => {
   it('does not apply to reading keys', async ({ skip }) => {
+    skip(!IS_MARIADB, 'MySQL has no such limit');
     const db = await sandbox();
-    const [[{ version }]] = await db.sql('SELECT VERSION() AS version');
-    skip(!version.includes('MariaDB'), 'MySQL has no such limit');
     const [view, limit] = [`${db.table}_keys`, `${db.table}_limit`];
     await db.sql(`CREATE FUNCTION ${limit}() RETURNS INT NO SQL RETURN @@max_statement_time * 1000`);
     await db.sql(`CREATE VIEW ${view} AS SELECT ${limit}() AS id`);

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { allScripts } from '../../src/cli/sql.js';
 import { DIALECTS } from '../../src/stores/dialects.js';
-import { allocator, onEach, tempFolder } from '../support/databases.js';
+import { allocator, IS_MARIADB, onEach, tempFolder } from '../support/databases.js';
 import { accountWith, runScript } from '../support/dba.js';
 import { launchScript } from '../support/programs.js';
 import { eventually } from '../support/system.js';
@@ -176,7 +176,8 @@ onEach(['mysql'], 'a gapless series', (sandbox) => {
     const db = await withSeries(sandbox);
     const { transaction } = await CALLERS[caller]({ ...packages, url: db.url });
     const [series, rows] = [db.open().series('invoice', GAPLESS), db.newTable()];
-    await db.sql(`CREATE TABLE ${rows} (id int PRIMARY KEY, n int) SELECT seq AS id, 0 AS n FROM seq_1_to_50`);
+    await db.sql(`CREATE TABLE ${rows} (id int PRIMARY KEY, n int)`);
+    await db.knex(rows).insert(upTo(50).map((id) => ({ id, n: 0 })));
     await transaction((tx) => series.next({ tx, scope: 'a' }));
     // It has changed more rows, so InnoDB chooses the other as its victim.
     const rival = await db.knex.transaction();
@@ -219,11 +220,9 @@ onEach(['mysql'], 'a gapless series', (sandbox) => {
     await expect(series.next({ tx, scope: 'a' })).rejects.toEqual(refusal(/autocommit/));
     await connection.query('SET autocommit = 0, @id = LAST_INSERT_ID(77)');
     // The last does not show that it is the same connection, so its draw overlaps the others.
-    const sameConnection = [
-      tx,
-      connection,
-      { beginTransaction() {}, escapeId() {}, query: (q) => connection.query(q) },
-    ];
+    // On MySQL itself one of two such draws is refused, since each releases the other's savepoint.
+    const disguised = { beginTransaction() {}, escapeId() {}, query: (q) => connection.query(q) };
+    const sameConnection = [tx, connection, IS_MARIADB ? disguised : tx];
     const drawn = await Promise.all(sameConnection.map((tx) => series.next({ tx, scope: 'a' })));
     expect([numbersIn(drawn), (await connection.query('SELECT LAST_INSERT_ID() AS id'))[0]]).toEqual([
       upTo(3),

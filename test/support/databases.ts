@@ -7,7 +7,10 @@ import { createAllocator, createStore } from '../../src/index.js';
 import { databaseOf, openApplicationDb } from '../../src/stress/application-db.js';
 import { suiteNeeding } from './requirements.js';
 
-const { urls, skips } = inject('servers');
+const { urls, skips, isMariadb } = inject('servers');
+
+/** Whether the server called mysql is MariaDB. */
+export const IS_MARIADB = isMariadb;
 
 export const SERVERS = Object.keys(urls);
 export const ALL = ['sqlite', ...SERVERS];

@@ -1,5 +1,5 @@
 import { dockerAnswers, startContainer } from './containers.js';
-import { MariadbServer, mariadbProgram } from './mariadb-server.js';
+import { isMariadbAt, MariadbServer, mariadbProgram, mysqlProgram } from './mariadb-server.js';
 import { pgbouncerProgram, startPgbouncer } from './pgbouncer.js';
 import { PostgresServer, postgresHome } from './postgres-server.js';
 import { PASSWORD } from './system.js';
@@ -12,7 +12,7 @@ const SERVERS = {
   },
   pgbouncer: { local: pgbouncerProgram && ((urls) => urls.postgres && startPgbouncer(urls.postgres)) },
   mysql: {
-    local: mariadbProgram && (() => MariadbServer.create()),
+    local: (mysqlProgram ?? mariadbProgram) && (() => MariadbServer.create([], mysqlProgram)),
     inContainer: (place) => `mysql://root:${PASSWORD}@${place}/idframe`,
   },
   mssql: { inContainer: (place) => `mssql://sa:${PASSWORD}@${place}/master?trustServerCertificate=true` },
@@ -39,10 +39,10 @@ export default async function setup(project) {
         `${variable} is unset, there is no local binary${inContainer ? ', and no Docker engine answers' : ''}`;
       console.log(`Skipping ${name}: ${skips[name]}.`);
     }
+    project.provide('servers', { urls, skips, isMariadb: urls.mysql && (await isMariadbAt(urls.mysql)) });
   } catch (error) {
     await teardown();
     throw error;
   }
-  project.provide('servers', { urls, skips });
   return teardown;
 }

@@ -6,6 +6,9 @@ const ASKED = `JSON_TABLE(@idframe_asked, '$[*]' COLUMNS (place FOR ORDINALITY,
   name VARCHAR(200) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin PATH '$[0]',
   x BIGINT PATH '$[1]', y BIGINT PATH '$[2]', z BIGINT PATH '$[3]')) a`;
 
+/** MySQL refuses to lock the JSON table, and MariaDB, which skips the comment, has no OF. */
+const LOCK_FREE_ROWS = 'FOR UPDATE /*!80001 OF t */ SKIP LOCKED';
+
 function ask(members: readonly BatchRow[]): Sql {
   return sql`SET @idframe_asked = ${asJson(members)}, SESSION group_concat_max_len = 65536`;
 }
@@ -22,11 +25,11 @@ export const batch: BatchSql = {
     const held = `${rowsIn(table)} WHERE ${isHeld}`;
     return [
       ask(members),
-      raw(`SELECT COALESCE(GROUP_CONCAT(a.place), '') INTO @idframe_held FROM ${rowsIn(table)} FOR UPDATE SKIP LOCKED`),
-      raw(`SELECT a.name, CAST(t.next_value AS CHAR) FROM ${held} FOR UPDATE SKIP LOCKED`),
+      raw(`SELECT COALESCE(GROUP_CONCAT(a.place), '') INTO @idframe_held FROM ${rowsIn(table)} ${LOCK_FREE_ROWS}`),
+      raw(`SELECT a.name, CAST(t.next_value AS CHAR) FROM ${held} ${LOCK_FREE_ROWS}`),
       raw(`UPDATE ${rowsIn(table)} SET t.next_value = ${target} WHERE ${isHeld}`),
       raw(
-        `SELECT a.name, CAST(t.next_value AS CHAR), t.frame_size, CAST(t.max_value AS CHAR) FROM ${held} FOR UPDATE SKIP LOCKED`,
+        `SELECT a.name, CAST(t.next_value AS CHAR), t.frame_size, CAST(t.max_value AS CHAR) FROM ${held} ${LOCK_FREE_ROWS}`,
       ),
       raw(`SELECT a.name FROM ${rowsIn(table)} WHERE NOT ${isHeld}`),
     ];

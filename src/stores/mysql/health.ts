@@ -3,8 +3,9 @@ import type { QualifiedName, Right, Select, Subject } from '../sql/dialect.js';
 import { durabilityFindings, judge, replicationFinding, SYNC_AFTER_FAILOVER } from '../sql/findings.js';
 import { join, raw, type Sql, sql } from '../sql/fragment.js';
 
-const NO_DEFAULT_VALUE = 1364;
-const DENIED = [1142, 1143];
+/** The rights are checked before the columns or the arguments that a statement leaves out. */
+const INCOMPLETE = [1364, 1318];
+const DENIED = [1142, 1143, 1305, 1370];
 
 export function backtick(identifier: string): string {
   return `\`${identifier.replaceAll('`', '``')}\``;
@@ -78,28 +79,24 @@ export async function replication(select: Select): Promise<Finding[]> {
   return replicationFinding('warning', message, `If you fail over, ${SYNC_AFTER_FAILOVER}.`);
 }
 
-/** Rights may come through roles, which the catalog hides. EXPLAIN checks them as the statement would, and runs nothing. */
+/** Rights may come through roles, which the catalog hides. These statements check them, and run nothing. */
 export async function hasRight(
   select: Select,
   right: Right,
   { table, valueColumn, routine }: Subject,
 ): Promise<boolean> {
-  if (right === 'EXECUTE') {
-    const visible = sql`SELECT 1 FROM information_schema.routines WHERE routine_schema = ${schemaOf(routine)} AND routine_name = ${routine.name}`;
-    return (await select(visible)).length > 0;
-  }
   const column = backtick(valueColumn);
   const statements = {
-    SELECT: `SELECT ${column} FROM ${table.quoted}`,
-    UPDATE: `UPDATE ${table.quoted} SET ${column} = 0 WHERE 1 = 0`,
-    INSERT: `INSERT INTO ${table.quoted} (${column}) SELECT 0 FROM DUAL WHERE 1 = 0`,
+    EXECUTE: `CALL ${routine.quoted}()`,
+    SELECT: `EXPLAIN SELECT ${column} FROM ${table.quoted}`,
+    UPDATE: `EXPLAIN UPDATE ${table.quoted} SET ${column} = 0 WHERE 1 = 0`,
+    INSERT: `EXPLAIN INSERT INTO ${table.quoted} (${column}) SELECT 0 FROM DUAL WHERE 1 = 0`,
   };
   try {
-    await select(raw(`EXPLAIN ${statements[right]}`));
+    await select(raw(statements[right]));
     return true;
   } catch (error) {
-    // The rights are checked before the columns that the statement leaves out.
-    if ((error as { errno: number }).errno === NO_DEFAULT_VALUE) return true;
+    if (INCOMPLETE.includes((error as { errno: number }).errno)) return true;
     if (DENIED.includes((error as { errno: number }).errno)) return false;
     throw error;
   }

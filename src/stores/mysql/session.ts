@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Connection, ResultSetHeader } from 'mysql2';
-import { IdframeError } from '../../errors.js';
+import { IdframeError, messageOf } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { LOCK_WAIT_SECONDS, lockWaitMs, textRow } from '../sql/driver.js';
@@ -13,6 +13,8 @@ import { IS_READ_ONLY } from './scripts.js';
 const IN_TRANSACTION = 1;
 /** A lock's and a statement's. */
 const TIMED_OUT = [1205, 1969];
+/** Vitess's code for SQL that it cannot run, and for much else. */
+const UNKNOWN_ERROR = 1105;
 
 /**
  * A lax sql_mode would clamp an overflow and return the same frame again. completion_type stands in for
@@ -30,12 +32,12 @@ function literal(value: Value): string {
 
 /**
  * The server goes on waiting for a client that has left, so its wait must end first. Lock waits are in whole seconds:
- * MariaDB takes 0 for none, and MySQL makes 1 of it. For less than that, only MariaDB has a limit, on the statement.
+ * MariaDB takes 0 for none, and MySQL refuses that. For less than that, only MariaDB has a limit, on the statement.
  * It would also end a scan that is merely slow.
  */
 function limitsFor(attempt: Pick<Attempt, 'timeoutMs' | 'noWait' | 'isScan'>): string {
   const ms = lockWaitMs(attempt);
-  const seconds = attempt.noWait ? 0 : Math.max(1, Math.floor(ms / 1000));
+  const seconds = attempt.noWait ? '1 /*M! - 1 */' : Math.max(1, Math.floor(ms / 1000));
   const statement = attempt.noWait || attempt.isScan || ms >= 1000 ? 'DEFAULT' : ms / 1000;
   return `SET SESSION innodb_lock_wait_timeout = ${seconds}, lock_wait_timeout = ${seconds} /*M! , max_statement_time = ${statement} */`;
 }
@@ -120,7 +122,10 @@ export class MysqlSession implements Session {
     const [, readOnly, ...results] = await this.#queryIn<[unknown, unknown[][], ...(unknown[][] | ResultSetHeader)[]]>(
       attempt,
       sql`START TRANSACTION; SELECT ${raw(IS_READ_ONLY)}; ${join(script, '; ')}; COMMIT`,
-    );
+    ).catch((error: { errno?: number }) => {
+      // A single statement that fails so may yet succeed. If a batch does, its rows go alone.
+      throw error.errno === UNKNOWN_ERROR ? new SqlError(mysql.title, 'rejected', messageOf(error), error) : error;
+    });
     if (String(readOnly[0]?.[0]) === '1') throw new SqlError(mysql.title, 'read-only', 'read_only is set');
     const statuses = results.filter((result): result is ResultSetHeader => !Array.isArray(result));
     if (statuses.some(({ warningStatus }) => warningStatus > 0)) throw inDoubt('gave a warning');
