@@ -5,9 +5,13 @@ import { hasCode, IdframeError, show } from '../errors.js';
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Deadline } from '../scheduling/deadline.js';
 import type { Page } from '../stores/frame-store.js';
+import { sql } from '../stores/sql/fragment.js';
+import type { SeriesContext } from './context.js';
 import type { SeriesCounter, SeriesDefinition } from './contract.js';
+import type { SeriesDatabase } from './database.js';
 import type { Format } from './format.js';
 import { MAX_OPEN_COUNTERS } from './limits.js';
+import { type CounterReading, hasLockingReads, readCounters } from './locking-reads.js';
 import { placeOf } from './tables.js';
 
 interface Open {
@@ -17,13 +21,17 @@ interface Open {
   next: number | undefined;
 }
 
+type ListedCounter = SeriesCounter & { isTakeover: boolean; isHeld: boolean };
+
 /** One series' counters, as ordinary sequences on the allocator's own connections. */
 export class SeriesCounters {
   readonly #sequences: OpenSequences;
+  readonly #locking: SeriesDatabase | undefined;
   readonly #cache: HandleCache<Open>;
 
-  constructor(sequences: OpenSequences) {
+  constructor({ sequences, sql }: SeriesContext) {
     this.#sequences = sequences;
+    this.#locking = sql && hasLockingReads(sql) ? sql : undefined;
     // One that is refused stays, since only what it has issued tells which number may lift the refusal.
     const release = (counter: string): boolean =>
       !sequences.get(counter)?.row.memory.refusal && sequences.forget(counter);
@@ -65,7 +73,12 @@ export class SeriesCounters {
     });
   }
 
-  async peek(deadline: Deadline, counter: string, { start }: SeriesDefinition): Promise<number> {
+  async peek(deadline: Deadline, counter: string, { start, gapless }: SeriesDefinition): Promise<number> {
+    const locking = gapless && this.#locking;
+    if (locking) {
+      const [row] = await locking.run(deadline, (attempt) => readCounters(locking, sql`name = ${counter}`, attempt));
+      return Number(row?.next ?? start);
+    }
     const next = this.#cache.handles.get(counter)?.next;
     if (next !== undefined && this.buffered(counter) > 0) return next;
     return (await this.read(deadline, counter)) ?? start;
@@ -93,19 +106,20 @@ export class SeriesCounters {
   }
 
   /** Each page has `timeoutMs` of its own. */
-  async list(series: string, signal: AbortSignal | undefined): Promise<(SeriesCounter & { isTakeover: boolean })[]> {
+  async list(series: string, signal: AbortSignal | undefined): Promise<ListedCounter[]> {
     const { store, dispatcher } = this.#sequences.context.counters;
     const prefix = `${series}|`;
     const all = [];
     for (let after: string | undefined = prefix; after !== undefined; ) {
       const request: Page = { after, limit: MAX_PAGE_SIZE };
-      const page = await dispatcher.call(
+      const where = sql`name > ${after}`;
+      const page: CounterReading[] = await dispatcher.call(
         `list the counters of series ${show(series)}`,
-        (attempt) => store.list(request, attempt),
+        (attempt) => (this.#locking ? readCounters(this.#locking, where, attempt) : store.list(request, attempt)),
         signal,
       );
       const own = page.filter(({ name }) => name.startsWith(prefix));
-      all.push(...own.map(({ name, next }) => ({ ...placeOf(name), next: Number(next) })));
+      all.push(...own.map(({ name, next, isHeld = false }) => ({ ...placeOf(name), next: Number(next), isHeld })));
       after = own.length === MAX_PAGE_SIZE ? (own.at(-1)?.name as string) : undefined;
     }
     return all;

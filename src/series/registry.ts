@@ -86,7 +86,7 @@ export class SeriesRegistry {
   }
 
   readonly #countersOf = (name: string): SeriesCounters => {
-    const counters = this.#counters.get(name) ?? new SeriesCounters(this.#context.sequences);
+    const counters = this.#counters.get(name) ?? new SeriesCounters(this.#context);
     this.#counters.set(name, counters);
     return counters;
   };

@@ -146,7 +146,7 @@ export class SeriesHandle implements Series {
 
   async counters(options?: CallOptions): Promise<SeriesCounter[]> {
     const rows = await this.#counters.list(this.name, options?.signal);
-    return rows.flatMap(({ isTakeover, ...counter }) => (isTakeover ? [] : [counter]));
+    return rows.flatMap(({ isTakeover, isHeld: _, ...counter }) => (isTakeover ? [] : [counter]));
   }
 
   get #counters(): SeriesCounters {

@@ -29,7 +29,7 @@ describe.each(Object.keys(FAKES))('a gapless draw for %s', (name) => {
     const [table, counter] = [tables.counters.quoted, literal("invoice|2026|O'Neil:😀")];
     const sent = [...createSeriesTables(dialect, tables), insert(table, counter, 1)];
     const tx = transactionOf(FAKES[name](sent, 40), dialect);
-    expect(await advance(tx, { table, name: counter, count: 2, guard: 'next_value <= 998' })).toBe('42');
+    expect(await advance(tx, { table, key: `name = ${counter}`, count: 2, guard: 'next_value <= 998' })).toBe('42');
     // The write, in its own statement, refuses to run outside a transaction.
     expect(sent.at(-1)).toMatch(/(@@TRANCOUNT = 0|LOCAL_TRANSACTION_ID IS NULL).*no transaction is open.*UPDATE/s);
     expect(counter).not.toMatch(/:|''/);

@@ -21,6 +21,8 @@ interface Tally extends Place {
   /** The counter before the column was read, and after. */
   before?: number;
   after?: number;
+  /** `before` counts numbers that were not committed yet. */
+  wasHeld?: boolean;
   /** The first number that was not another system's. */
   takeover?: number;
 }
@@ -49,7 +51,8 @@ export async function audit(
     return tally;
   }
 
-  for (const row of await counters.list(name, signal)) tallyOf(row)[row.isTakeover ? 'takeover' : 'before'] = row.next;
+  for (const row of await counters.list(name, signal))
+    Object.assign(tallyOf(row), row.isTakeover ? { takeover: row.next } : { before: row.next, wasHeld: row.isHeld });
   const unreadable: Cases<string> = { count: 0, examples: [] };
   let rows = 0;
   for (const source of sources) {
@@ -89,7 +92,8 @@ function judge(tally: Tally, start: number, gapless: boolean): CounterAudit {
   const { period, scope, rows, lowest, highest, before = 0, after } = tally;
   const behind = rows > 0 && highest >= (after ?? start);
   // Above the highest, a series with frames may still hold numbers in memory.
-  const last = behind || after === undefined ? highest : gapless ? before - 1 : Math.min(before - 1, highest);
+  const isExact = gapless && !tally.wasHeld;
+  const last = behind || after === undefined ? highest : isExact ? before - 1 : Math.min(before - 1, highest);
   const repeated: Cases<number> = { count: 0, examples: [] };
   for (const n of tally.repeated ?? []) note(repeated, n);
   const missing = tally.seen.gaps(Math.min(lowest, tally.takeover ?? start), last);

@@ -5,6 +5,7 @@ import type { Dialect, QualifiedName, Row, Select } from '../../stores/sql/diale
 import { isFault } from '../../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../database.js';
+import { hasLockingReads, skippingLocked } from '../locking-reads.js';
 
 const PAGE = 10_000;
 
@@ -38,15 +39,22 @@ export async function scanColumn(
     column,
     isInteger: /int/.test(type) && dialect.name !== 'sqlite',
   };
-  const [by, from] = [raw(key.column), raw(table.quoted)];
+  const by = raw(key.column);
+  const readTable = (query: (from: Sql) => Sql): Promise<Row[]> =>
+    read(
+      hasLockingReads(series)
+        ? skippingLocked((hint) => query(sql`${raw(table.quoted)}${hint}`))
+        : query(raw(table.quoted)),
+    );
   const highest = raw(key.isInteger ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
   // A page ends at a value, not at a count, so that rows with equal keys stay together under any collation.
   for (let after = sql`${by} IS NOT NULL`; ; ) {
-    const page = sql`SELECT ${by} AS idframe_key FROM ${from} WHERE ${after} ORDER BY ${by} ${raw(dialect.limit(PAGE))}`;
-    const [[last] = []] = await read(sql`SELECT ${highest} FROM (${page}) p`);
+    const page = (from: Sql): Sql =>
+      sql`SELECT ${by} AS idframe_key FROM ${from} WHERE ${after} ORDER BY ${by} ${raw(dialect.limit(PAGE))}`;
+    const [[last] = []] = await readTable((from) => sql`SELECT ${highest} FROM (${page(from)}) p`);
     if (last === null || last === undefined) return;
     const bound = key.isInteger ? raw(String(BigInt(last))) : last;
-    visit(await read(sql`SELECT ${raw(value)} FROM ${from} WHERE ${after} AND ${by} <= ${bound}`));
+    visit(await readTable((from) => sql`SELECT ${raw(value)} FROM ${from} WHERE ${after} AND ${by} <= ${bound}`));
     after = sql`${by} > ${bound}`;
   }
 }

@@ -43,14 +43,18 @@ const mssql: Kind = {
   }),
 };
 
-/** Oracle is always in a transaction, unless a statement asks to commit. */
+/** Oracle is always in a transaction, unless the driver is set to commit each statement and none has been begun. */
 const oracledb: Kind = {
   is: (tx) => isFunction(tx.executeMany),
   database: () => 'oracle',
-  open: (tx) => ({
-    ...passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
-    hasEnded: hasEndedSince(watch(tx, 'execute', 'commit', 'rollback')),
-  }),
+  open(tx) {
+    // The connection's own copy of the driver knows its defaults.
+    if (tx.transactionInProgress === false && tx._verifyExecOpts?.({}, false).autoCommit) return undefined;
+    return {
+      ...passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
+      hasEnded: hasEndedSince(watch(tx, 'execute', 'commit', 'rollback')),
+    };
+  },
 };
 
 export const DRIVERS = [pg, mysql2, sqlite, mssql, oracledb];

@@ -103,15 +103,15 @@ export class Gapless {
   ): Promise<{ first?: number; next?: number }> {
     const { literal, advance, insert, seesCommits } = this.#statements;
     const { definition, last } = stored.format;
-    const name = literal(counter);
-    const ownDefinition = `SELECT 1 FROM ${this.#definitions} d WHERE d.name = ${literal(stored.name)}`;
+    const key = this.#equals('name', counter);
+    const ownDefinition = `SELECT 1 FROM ${this.#definitions} d WHERE ${this.#equals('d.name', stored.name)}`;
     // Looking for a newer definition is a subquery to plan, so a busy series does not do it each time.
     const at = performance.now();
     const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
     const inForce = isTrusted ? '' : ` AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
     const guard = `next_value <= ${last - count + 1}${inForce}`;
     for (let inserted = false; ; inserted = true) {
-      const after = await advance(tx, { table: this.#table, name, count, guard });
+      const after = await advance(tx, { table: this.#table, key, count, guard });
       if (after && !isTrusted) this.#confirmed = { stored, at };
       if (after) return { first: Number(after) - count };
       const next = await this.read(tx, counter, insert ? '' : ' FOR UPDATE');
@@ -124,15 +124,20 @@ export class Gapless {
       }
       if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (${ownDefinition})`))[0])
         throw otherDatabase(`tx finds no series ${show(stored.name)}`);
-      await tx.run(insert(this.#table, name, definition.start));
+      await tx.run(insert(this.#table, literal(counter), definition.start));
     }
   }
 
   async read(tx: Transaction, counter: string, lock = ''): Promise<number | undefined> {
     const column = this.#sql.database.dialect.asText('next_value');
-    const where = `name = ${this.#statements.literal(counter)}`;
+    const where = this.#equals('name', counter);
     const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#table} WHERE ${where}${lock}`);
     return row && Number(row[0]);
+  }
+
+  #equals(column: string, text: string): string {
+    const { literal, equals } = this.#statements;
+    return equals?.(column, literal(text)) ?? `${column} = ${literal(text)}`;
   }
 
   /**

@@ -7,8 +7,8 @@ import { isFunction, isInTransaction, NOT_OPEN, noTransaction, type Transaction 
 /** One move of a counter, as pieces of SQL. */
 export interface Step {
   table: string;
-  /** The row's name, as a literal. */
-  name: string;
+  /** Finds the row. */
+  key: string;
   count: number;
   /** The row is left alone unless this holds. */
   guard: string;
@@ -18,6 +18,8 @@ export interface Step {
 export interface Statements {
   /** Text as an expression with no character that an ORM or a SQL mode could read as its own. */
   literal(text: string): string;
+  /** Compares a column with a literal exactly, where the caller's session can make `=` do otherwise. */
+  equals?(column: string, literal: string): string;
   /**
    * Resolves to the counter's new value, or undefined if the row was left alone. Holds its lock until commit. The
    * write itself must not happen outside a transaction, which the server may end at any moment, as on a deadlock.
@@ -44,8 +46,8 @@ function spelled(text: string, prefix: string, byNumber: string, plus: string): 
 
 const hex = (text: string): string => Buffer.from(text).toString('hex');
 
-const update = ({ table, name, count, guard }: Step, more = ''): string =>
-  `UPDATE ${table} SET next_value = next_value + ${count}${more} WHERE name = ${name} AND ${guard}`;
+const update = ({ table, key, count, guard }: Step, more = ''): string =>
+  `UPDATE ${table} SET next_value = next_value + ${count}${more} WHERE ${key} AND ${guard}`;
 const insertInto = (table: string, name: string, start: number): string =>
   `INSERT INTO ${table} (name, next_value, frame_size) VALUES (${name}, ${start}, 1)`;
 
@@ -67,7 +69,7 @@ const UNMARK = ', frame_size = 1';
  */
 async function marked(tx: Transaction, step: Step, isOpen: () => Promise<boolean>): Promise<Step> {
   const mark = `frame_size = ${randomInt(2, 2 ** 31)}`;
-  await tx.run(`UPDATE ${step.table} SET ${mark} WHERE name = ${step.name} AND ${step.guard}`);
+  await tx.run(`UPDATE ${step.table} SET ${mark} WHERE ${step.key} AND ${step.guard}`);
   if (!(await isOpen())) throw noTransaction(NOT_OPEN);
   return { ...step, guard: `${mark} AND ${step.guard}` };
 }
@@ -97,20 +99,23 @@ const NO_TRANSACTION = 'idframe: no transaction is open';
 /** How the statements here fail outside a transaction. */
 export const AUTOCOMMIT = new RegExp(`^25P01 |${NO_TRANSACTION}`);
 
+/** To the microsecond, which tells a connection's transactions apart. CockroachDB and YugabyteDB give them no number. */
+const BEGUN_AT = 'CAST(extract(epoch FROM transaction_timestamp()) AS TEXT)';
+
 async function transactionId(tx: Transaction): Promise<string> {
-  return String(BigInt((await tx.select('SELECT CAST(txid_current() AS TEXT) AS n'))[0]?.[0] ?? 0));
+  return postgres.literal((await tx.select(`SELECT ${BEGUN_AT} AS n`))[0]?.[0] ?? '');
 }
 
 const postgres: Statements = {
   literal: (text) => (ODD.test(text) ? `convert_from(decode('${hex(text)}', 'hex'), 'UTF8')` : `'${text}'`),
   async advance(tx, step) {
     if (tx.id === undefined) return updateReturning(tx, step);
-    const after = await updateReturning(tx, { ...step, guard: `txid_current() = ${tx.id} AND ${step.guard}` });
+    const after = await updateReturning(tx, { ...step, guard: `${BEGUN_AT} = ${tx.id} AND ${step.guard}` });
     if (!after && (await transactionId(tx)) !== tx.id) throw noTransaction(NOT_OPEN);
     return after;
   },
   insert: upsert,
-  // In autocommit each statement has a number of its own, so the write will find another.
+  // In autocommit each statement is a transaction of its own, so the write will find another.
   async isOpen(tx) {
     tx.id = await transactionId(tx);
     return true;
@@ -148,9 +153,9 @@ const IN_TRANSACTION = "CONCAT('' /*M! , @@in_transaction OR NOT @@autocommit */
 const mysql: Statements = {
   literal: (text) => `_utf8mb4 X'${hex(text)}'`,
   async advance(tx, step) {
-    const { table, name, count, guard } = step;
+    const { table, key, count, guard } = step;
     const [[before, open] = []] = await tx.select(
-      `SELECT CAST(next_value AS CHAR) AS n, ${IN_TRANSACTION} AS t FROM ${table} WHERE name = ${name} FOR UPDATE`,
+      `SELECT CAST(next_value AS CHAR) AS n, ${IN_TRANSACTION} AS t FROM ${table} WHERE ${key} FOR UPDATE`,
     );
     if (!before) return undefined;
     if (open === '0') throw noTransaction(NOT_OPEN);
@@ -203,10 +208,13 @@ const mssql: Statements = {
 /** ORMs share no way to read an out bind or a row count, so the block fails if the row is not as it was read. */
 const oracle: Statements = {
   literal: (text) => spelled(text, '', 'CHR', ' || '),
+  // Under NLS_COMP = LINGUISTIC, = may ignore case and accents. It stays for the index.
+  equals: (column, literal) =>
+    `${column} = ${literal} AND NLSSORT(${column}, 'NLS_SORT=BINARY') = NLSSORT(${literal}, 'NLS_SORT=BINARY')`,
   async advance(tx, step) {
-    const { table, name, count, guard } = step;
+    const { table, key, count, guard } = step;
     const [[before] = []] = await tx.select(
-      `SELECT TO_CHAR(next_value) AS n FROM ${table} WHERE name = ${name} AND ${guard} FOR UPDATE`,
+      `SELECT TO_CHAR(next_value) AS n FROM ${table} WHERE ${key} AND ${guard} FOR UPDATE`,
     );
     if (!before) return undefined;
     // The lock began a transaction, so with none here it was rolled back, or the connection is in autocommit.

@@ -12,7 +12,7 @@ export interface Transaction {
   hasEnded?: (() => boolean) | undefined;
   /** SQLite's driver, where it can be reached, tells with no statement whether a transaction is open. */
   driver?: (() => Foreign) | undefined;
-  /** PostgreSQL's number for the transaction, if the database was asked. */
+  /** What tells the transaction from others on PostgreSQL, as a literal, if the database was asked. */
   id?: string;
   /** Each statement is sent as a prepared one, which MySQL refuses for a savepoint. */
   isPrepared?: boolean;
