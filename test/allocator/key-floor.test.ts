@@ -1,5 +1,5 @@
-import { expect, it } from 'vitest';
-import { ALL, onEach, tempFolder } from '../support/databases.js';
+import { expect, it, onTestFinished } from 'vitest';
+import { ALL, IS_MARIADB, onEach, tempFolder } from '../support/databases.js';
 import { failureOf } from '../support/ids.js';
 import { idframeJson } from '../support/programs.js';
 
@@ -62,6 +62,31 @@ onEach(Object.keys(GENERATED), 'doctor', (sandbox, database) => {
     (await idframeJson(['doctor', '--from', `s=${column}`, ...db.flags])).findings.filter(({ message }) =>
       message.includes('second counter'),
     );
+
+  if (database === 'postgres' || (database === 'mysql' && IS_MARIADB))
+    it('finds a trigger that numbers the column, and no other', async () => {
+      const db = await sandbox();
+      const [numbered, other] = [await tableWith(db), await tableWith(db)];
+      await db.sql(`CREATE SEQUENCE ${numbered}_s`);
+      onTestFinished(() => db.sql(`DROP SEQUENCE ${numbered}_s`));
+      for (const [table, value] of [
+        [numbered, database === 'mysql' ? `NEXTVAL(${numbered}_s)` : `nextval('${numbered}_s')`],
+        [other, 'ABS(NEW.id)'],
+      ]) {
+        const trigger = `CREATE TRIGGER ${table}_t BEFORE INSERT ON ${table} FOR EACH ROW`;
+        if (database === 'mysql') await db.sql(`${trigger} SET NEW.id = ${value}`);
+        else {
+          await db.sql(`CREATE FUNCTION ${table}_f() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN NEW.id := ${value}; RETURN NEW; END $$; ${trigger} EXECUTE FUNCTION ${table}_f()`);
+          onTestFinished(() => db.sql(`DROP FUNCTION ${table}_f CASCADE`));
+        }
+      }
+      await db.open().create('s');
+      expect([await secondCounters(db, `${numbered}.id`), await secondCounters(db, `${other}.id`)]).toMatchObject([
+        [{ message: expect.stringContaining(`${numbered}_t`) }],
+        [],
+      ]);
+    });
 
   it.each(GENERATED[database])('finds the second counter in "%s", and its cure works', async (definition) => {
     const db = await sandbox();

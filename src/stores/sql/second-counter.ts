@@ -1,6 +1,6 @@
 import type { SecondCounter } from '../frame-store.js';
 import type { Dialect, DialectName, QualifiedName, Select } from './dialect.js';
-import { raw, sql } from './fragment.js';
+import { raw, type Sql, sql } from './fragment.js';
 
 interface Place {
   table: QualifiedName;
@@ -11,6 +11,8 @@ interface Place {
 }
 
 type Finder = (select: Select, place: Place, dialect: Dialect) => Promise<SecondCounter | undefined>;
+
+const CURRENT_SCHEMA = raw("SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA')");
 
 const FINDERS: Record<DialectName, Finder> = {
   async postgres(select, { table, column, alter, quoted }) {
@@ -69,7 +71,7 @@ const FINDERS: Record<DialectName, Finder> = {
   async oracle(select, { table, column, alter, quoted }) {
     const [[identity, fallback] = []] = await select(sql`
       SELECT identity_column, data_default FROM all_tab_columns
-      WHERE owner = ${table.schema ?? raw("SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA')")}
+      WHERE owner = ${table.schema ?? CURRENT_SCHEMA}
         AND table_name = ${table.name} AND column_name = ${column}`);
     if (identity === 'YES') return { kind: 'an identity', cure: `Run: ${alter} MODIFY ${quoted} DROP IDENTITY` };
     if (!/nextval/i.test(fallback ?? '')) return undefined;
@@ -77,13 +79,46 @@ const FINDERS: Record<DialectName, Finder> = {
   },
 };
 
+/** Selects the enabled triggers that may number the column: before an insert, they set it and draw on a sequence. */
+const TRIGGERS: Partial<Record<DialectName, (place: Place) => Sql>> = {
+  postgres: ({ table, column }) => sql`
+    SELECT t.tgname FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid
+    WHERE t.tgrelid = to_regclass(${table.quoted}) AND t.tgenabled <> 'D' AND t.tgtype & 7 = 7
+      AND p.prosrc ~* 'nextval' AND p.prosrc ~* ${setsColumn(column)}`,
+  mysql: ({ table, column }) => sql`
+    SELECT trigger_name FROM information_schema.triggers
+    WHERE event_object_schema = ${table.schema ?? raw('DATABASE()')} AND event_object_table = ${table.name}
+      AND action_timing = 'BEFORE' AND event_manipulation = 'INSERT'
+      AND LOWER(action_statement) REGEXP 'nextval|next value for' AND LOWER(action_statement) REGEXP ${setsColumn(column)}`,
+  oracle: ({ table, column }) => sql`
+    SELECT t.trigger_name FROM all_triggers t
+    JOIN all_trigger_cols c ON c.trigger_owner = t.owner AND c.trigger_name = t.trigger_name
+    WHERE t.table_owner = ${table.schema ?? CURRENT_SCHEMA} AND t.table_name = ${table.name} AND c.column_name = ${column}
+      AND t.status = 'ENABLED' AND t.triggering_event LIKE '%INSERT%' AND c.column_usage LIKE 'NEW%OUT%'`,
+};
+
+/** `NEW.id :=`, `SET NEW.id =` or `INTO NEW.id`, in lower case. */
+function setsColumn(column: string): string {
+  const name = `new[.]["\`]?${column.toLowerCase().replace(/\W/g, '.')}["\`]?`;
+  return `${name}[[:space:]]*:?=|into[[:space:]]+${name}[^a-z0-9_]`;
+}
+
 /** The database's own way of numbering a column, if it has one. */
-export function findSecondCounter(
+export async function findSecondCounter(
   dialect: Dialect,
   select: Select,
   table: QualifiedName,
   column: string,
+  inTriggers: boolean,
 ): Promise<SecondCounter | undefined> {
   const place = { table, column, alter: `ALTER TABLE ${table.quoted}`, quoted: dialect.quote(column) };
-  return FINDERS[dialect.name](select, place, dialect);
+  const declared = await FINDERS[dialect.name](select, place, dialect);
+  const query = TRIGGERS[dialect.name]?.(place);
+  if (declared || !query || !inTriggers) return declared;
+  const [[trigger] = []] = await select(query);
+  if (!trigger) return undefined;
+  return {
+    kind: `the trigger ${dialect.quote(trigger)}`,
+    cure: 'Drop the trigger, or take the key out of it. Until then, it must leave a key that is given as it is.',
+  };
 }

@@ -1,5 +1,6 @@
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { thisFile } from '../drivers/unbundled.js';
+import { runsAsNode } from './electron.js';
 import type { Reply, Request } from './engine.js';
 import { HELPER_SOURCE, RELAY_SOURCE, type RelayData } from './helper-programs.js';
 
@@ -12,6 +13,7 @@ function launchOptions(): Pick<RelayData, 'command' | 'args' | 'env'> {
   const isSea = !versions.bun && !Deno && process.getBuiltinModule('node:sea')?.isSea();
   // Starting such a program again would run the application a second time.
   if (isSea || pkg || Deno?.build.standalone) throw new Error('this program is a single executable');
+  if (versions.electron && !runsAsNode(execPath)) throw new Error("Electron's fuse RunAsNode is off");
   const env = {
     ...process.env,
     // The application's tracers and loaders stay out, but Yarn's Plug'n'Play is how packages are found.

@@ -88,6 +88,8 @@ async function runOnce(plan: SeriesPlan, way: Way, clients: number, signal: Abor
 /** The number has no unique index, so that a repeat is stored and can be counted. */
 async function createTables(db: Knex, stem: string): Promise<void> {
   await db.schema.createTable(`${stem}_rows`, (table) => {
+    // Managed MySQL and Group Replication refuse a table with no primary key.
+    table.increments('id');
     table.string('doc_no', 20).notNullable().index();
     table.integer('client').notNullable();
   });
