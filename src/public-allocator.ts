@@ -77,6 +77,11 @@ export class Allocator implements AsyncDisposable {
     return this.#sequences.get(name) ? this.#sequences.forget(name) : this.#series.forget(name);
   }
 
+  /** Calls `reset()` on every sequence, as after a test's database was emptied. Series are left as they are. */
+  reset(): void {
+    this.#sequences.reset();
+  }
+
   /** Makes a sequence's row, whatever the `create` option says. Resolves to false, changing nothing, if it exists. */
   async create(input: string, options: CreateOptions = {}): Promise<boolean> {
     const name = checkName(input);

@@ -35,10 +35,25 @@ export interface BoundColumn {
   lastKey?(): bigint | undefined;
   /**
    * The largest key within the range. `throughStore` asks the counters' database, which may be another one.
-   * An error that is not retryable means that the table will stay unreadable.
+   * An error that is not retryable means that the table will stay unreadable. `doubt` hears why there may be more keys.
    */
-  largest(range: KeyRange, throughStore: () => Promise<bigint | undefined>): Promise<bigint | undefined>;
+  largest(
+    range: KeyRange,
+    throughStore: () => Promise<bigint | undefined>,
+    doubt?: (why: Doubt) => void,
+  ): Promise<bigint | undefined>;
 }
+
+export type Doubt = 'missing' | 'view';
+
+const DOUBTS: Record<Doubt, string> = {
+  missing:
+    'There is no such table or column. It is looked for again at the next insert; if the keys are elsewhere, name their column in syncFrom.',
+  view: "That is a view, which may hide rows. Name the key column of the table behind it in the sequence's syncFrom.",
+};
+
+/** Those that have been reported. A plugin looks again and again. */
+const reported = new WeakSet<BoundColumn>();
 
 /** What the functions here need to know of a sequence. */
 export interface KeyedRow {
@@ -107,8 +122,11 @@ function readBound(
 ): Promise<bigint | undefined> {
   const source = column.path.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
   const own = { ...range, last: lesser(range.last, column.lastKey?.()) };
+  const doubt = (why: Doubt): void => {
+    if (why !== 'view' || !row.settings.syncFrom) tellUnseen(row, column, DOUBTS[why]);
+  };
   return row.context.counters.dispatcher.run(deadline, (attempt) =>
-    column.largest(own, () => readThroughStore(row, source, own, attempt)),
+    column.largest(own, () => readThroughStore(row, source, own, attempt), doubt),
   );
 }
 
@@ -117,8 +135,9 @@ export async function floorOfBoundColumns(
   deadline: Deadline,
   row: KeyedRow,
   columns: readonly BoundColumn[],
+  max?: bigint,
 ): Promise<bigint | undefined> {
-  const range = { first: row.settings.start ?? 1n, last: lastIdOf(row.settings) };
+  const range = { first: row.settings.start ?? 1n, last: lesser(lastIdOf(row.settings), max) };
   const floor = await firstIdAbove(columns, async (column) => {
     try {
       const largest = await readBound(deadline, row, column, range);
@@ -145,9 +164,16 @@ function noteTruncated({ name, context, memory }: KeyedRow, column: BoundColumn)
   warn(context.onError, message, name);
 }
 
-export function tellUnread({ name, context }: KeyedRow, column: BoundColumn, cause: IdframeError): void {
-  const message = `Sequence ${show(name)} starts without regard to the keys in ${show(column.path.join('.'))}. ${messageOf(cause)} If that table has rows, run "idframe sync".`;
-  tell(context.onError, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
+export function tellUnread(row: KeyedRow, column: BoundColumn, cause: IdframeError): void {
+  tellUnseen(row, column, `${messageOf(cause)} If that table has rows, run "idframe sync".`, cause);
+}
+
+function tellUnseen({ name, context }: KeyedRow, column: BoundColumn, why: string, cause?: IdframeError): void {
+  if (reported.has(column)) return;
+  reported.add(column);
+  const message = `Sequence ${show(name)} starts without regard to keys that it cannot see in ${show(column.path.join('.'))}. ${why}`;
+  if (!cause || !context.onError) warn(context.onError, message, name);
+  else tell(context.onError, new IdframeError(cause.code, message, { cause: cause.cause ?? cause }), name);
 }
 
 /** For `syncFrom`. Where the counters live apart from a table, a plugin that fills the same column can still reach it. */

@@ -36,6 +36,11 @@ export class OpenSequences {
     return true;
   }
 
+  reset(): void {
+    this.#refused.clear();
+    for (const loop of this.#open.values()) loop.reset();
+  }
+
   close(): void {
     for (const loop of this.#open.values()) loop.end();
   }

@@ -161,11 +161,17 @@ export class Row {
 
   /** Raises the counter above a column's keys. Resolves to the first ID that is not among them. */
   async raiseAbove(deadline: Deadline, column: BoundColumn): Promise<bigint | undefined> {
-    const floor = await floorOfBoundColumns(deadline, this, [column]);
-    await this.#raiseIfBelow(deadline, floor).catch((error: unknown) => {
+    let floor = await floorOfBoundColumns(deadline, this, [column]);
+    try {
+      if (floor === undefined || floor <= this.memory.highestSeen + 1n) return floor;
+      // Keys above the row's own max are another counter's, as while a table moves to idframe.
+      const max = (await this.#read(deadline))?.max;
+      if (max !== undefined && floor > max) floor = await floorOfBoundColumns(deadline, this, [column], max);
+      await this.#raiseIfBelow(deadline, floor);
+    } catch (error) {
       if (!hasCode(error, 'UNAUTHORIZED')) throw error;
       tellUnread(this, column, error);
-    });
+    }
     return floor;
   }
 

@@ -31,7 +31,12 @@ type NewRow<T extends Table, Key> = Omit<InferInsertModel<T>, Key & string> &
  * Resolves to copies of the rows with their missing keys filled, ready for `db.insert(table).values()`.
  * Inside a transaction, pass it along: a new sequence can then read the table through it.
  */
-export interface WithKeys<Pairs extends Pair> {
+export interface WithKeys<Pairs extends Pair> extends FillKeys<Pairs> {
+  /** For an insert that ignores or updates on a conflict. It looks the new keys up first, so that none can hit a row. */
+  readonly forUpsert: FillKeys<Pairs>;
+}
+
+export interface FillKeys<Pairs extends Pair> {
   <T extends Pairs[0]>(
     table: T,
     rows: readonly NewRow<T, KeyOf<Pairs, T>>[],
@@ -73,14 +78,18 @@ export function keyFiller<const Pairs extends Pair>(
   }
   guardSharedColumns(specs.values());
   for (const { reader, source, place } of specs.values()) reader.bind(source, place);
-  const withKeys = async (table: Table, input: object, tx?: object): Promise<unknown> => {
-    const spec = specs.get(table);
-    if (!spec) throw invalid(`Table ${show(getTableName(table))} has no sequence. Add it to keyFiller().`);
-    const rows = copiesOf(Array.isArray(input) ? input : [input]);
-    await spec.reader.fill(slotsIn(rows, spec), tx && runnerOf(tx));
-    return Array.isArray(input) ? rows : rows[0];
-  };
-  return withKeys as WithKeys<Pairs>;
+  const filler =
+    (mayHitRows: boolean) =>
+    async (table: Table, input: object, tx?: object): Promise<unknown> => {
+      const spec = specs.get(table);
+      if (!spec) throw invalid(`Table ${show(getTableName(table))} has no sequence. Add it to keyFiller().`);
+      if (mayHitRows && !tx && !options.db)
+        throw invalid('forUpsert() reads the table. Give keyFiller() the option db, or pass the transaction.');
+      const rows = copiesOf(Array.isArray(input) ? input : [input]);
+      await spec.reader.fill(slotsIn(rows, spec, mayHitRows), tx && runnerOf(tx));
+      return Array.isArray(input) ? rows : rows[0];
+    };
+  return Object.assign(filler(false), { forUpsert: filler(true) }) as WithKeys<Pairs>;
 }
 
 function checked(table: Table, { source, key }: KeySpec, db: object | undefined): TableSpec {
@@ -102,6 +111,7 @@ function checked(table: Table, { source, key }: KeySpec, db: object | undefined)
     key,
     type: KEY_TYPES.find((name) => column.dataType.startsWith(name)),
     present: column.dataType === 'custom' ? presenter(conversion) : undefined,
+    store: column.dataType === 'custom' ? conversion.toColumn : undefined,
     isDefault,
     place: placeOf(table, column, db),
     reader: ensureMark(db ?? table, 'idframe.drizzle', () => new TableReader(accessTo(db, flavour))),

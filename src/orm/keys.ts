@@ -1,5 +1,6 @@
 import { invalid, show } from '../errors.js';
 import { MAX_TAKE } from '../limits.js';
+import type { ColumnPlace } from './tables/flavour.js';
 
 /** Where keys come from. A `Sequence` is one, and so is any generator of your own. */
 export interface IdSource<Id = unknown> {
@@ -21,6 +22,10 @@ export interface KeySpec {
   type?: KeyType;
   /** In place of `type`: what the ORM's mapping makes of the column's value. */
   present?: ((id: unknown) => unknown) | undefined;
+  /** The other way: the column's value for the property's. */
+  store?: ((value: unknown) => unknown) | undefined;
+  /** Where the keys go, if the plugin can read that table. */
+  place?: ColumnPlace;
   /** Must pass before a key is drawn. */
   check?: () => Promise<unknown>;
   /** Whether a row gives the key in another way, as by a relation. */
@@ -33,6 +38,8 @@ export interface KeySpec {
 export interface Slot {
   spec: KeySpec;
   row: object;
+  /** Set where a conflict on the key would update or skip a row, and not fail: all rows of the statement. */
+  among?: readonly object[] | undefined;
 }
 
 export function isMissing(key: unknown): key is null | undefined {
@@ -69,9 +76,10 @@ export function specsByTable(tables: Record<string, Binding>): Map<string, KeySp
   return specs;
 }
 
-export function slotsIn(rows: readonly object[], spec: KeySpec): Slot[] {
+export function slotsIn(rows: readonly object[], spec: KeySpec, mayHitRows = false): Slot[] {
   const slots: Slot[] = [];
-  for (const row of rows) if (lacksKey(row, spec)) slots.push({ row, spec });
+  const among = mayHitRows ? rows : undefined;
+  for (const row of rows) if (lacksKey(row, spec)) slots.push({ row, spec, among });
   return slots;
 }
 

@@ -6,6 +6,7 @@ import { type Binding, fillSlots, type IdSource, type KeySpec, slotsIn, specsByT
 import { tablesFedBy } from './knex/row-finder.js';
 import { insertRows, upsertRows, type Row as Values } from './knex/statements.js';
 import { guardSharedColumns } from './shared-columns.js';
+import { mayHitByKey } from './tables/conflicting-rows.js';
 import { pathOf } from './tables/flavour.js';
 import { isSequence, TableReader } from './tables/reader.js';
 
@@ -64,14 +65,18 @@ function bindTables(knex: Knex, specs: Map<string, KeySpec>): TableReader {
 }
 
 function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader | undefined): unknown {
-  async function prepare(table: string, input: object): Promise<{ rows: Values[]; key: string }> {
+  async function prepare(table: string, input: object, conflict?: string[]): Promise<{ rows: Values[]; key: string }> {
     const spec = specs.get(table);
     if (!spec)
       throw invalid(
         `Table ${show(table)} has no sequence. Add it to withIds(), which has: ${[...specs.keys()].join(', ')}.`,
       );
     const rows = copiesOf(Array.isArray(input) ? input : [input]) as Values[];
-    const slots = slotsIn(rows, { ...spec, isDefault });
+    const slots = slotsIn(
+      rows,
+      { ...spec, isDefault },
+      conflict && mayHitByKey(reader?.access.flavour, spec.key, conflict),
+    );
     await (reader?.fill(slots, knex.isTransaction ? runnerOf(knex) : undefined) ?? fillSlots(slots));
     return { rows, key: spec.key };
   }
@@ -82,7 +87,7 @@ function keyed(knex: Knex, specs: Map<string, KeySpec>, reader: TableReader | un
       return Array.isArray(input) ? rows : rows[0];
     },
     async upsert(table: string, input: object, conflict: string | readonly string[]): Promise<void> {
-      const { rows, key } = await prepare(table, input);
+      const { rows, key } = await prepare(table, input, [conflict].flat());
       await upsertRows(knex, { table, key, conflict: [conflict].flat() }, rows);
     },
     in: (transaction: Knex.Transaction) => keyed(transaction, specs, reader),

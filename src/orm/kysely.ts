@@ -3,6 +3,7 @@ import { flavourOfDialect, hookInto } from './internals/kysely.js';
 import { KeyPlaceholders } from './internals/kysely-placeholders.js';
 import { type Binding, specsByTable } from './keys.js';
 import { KyselyKeys } from './kysely/hooks.js';
+import { placeAt } from './tables/flavour.js';
 import { type Access, TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
@@ -15,10 +16,7 @@ export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dial
   const specs = specsByTable(tables);
   const access: Access = { flavour: flavourOfDialect(dialect) };
   const reader = new TableReader(access);
-  for (const [name, { source, key }] of specs) {
-    const [table = name, schema] = name.split('.').reverse();
-    reader.bind(source, { schema, table, column: key });
-  }
+  for (const [name, { source, key }] of specs) reader.bind(source, placeAt([...name.split('.'), key]));
   const hooks = new KyselyKeys(reader);
   return {
     createAdapter: () => dialect.createAdapter(),

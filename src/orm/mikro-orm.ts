@@ -1,3 +1,5 @@
+import type { Allocator } from '../public-allocator.js';
+import { EveryTable, type UseIdsForAllOptions } from './every-table.js';
 import { fillAmongSubscribers, hideTables, hookInto } from './internals/mikro-orm.js';
 import type { Binding } from './keys.js';
 import { MikroKeys } from './mikro-orm/hooks.js';
@@ -5,6 +7,7 @@ import type { Orm } from './mikro-orm/types.js';
 import type { UseIdsOptions } from './models.js';
 import { OWN_TABLE_PREFIX } from './own-tables.js';
 
+export type { UseIdsForAllOptions } from './every-table.js';
 export type { IdSource } from './keys.js';
 export type { UseIdsOptions } from './models.js';
 
@@ -17,6 +20,19 @@ export function useIds(orm: Orm, entities: Iterable<readonly [Target, Binding]>,
   hooks.entities.add(entities, options);
   if (options?.keysBeforeHooks === false) fillAmongSubscribers(orm, hooks);
   keepTables().register(orm);
+}
+
+/**
+ * Gives each entity with one integer key the sequence that is named after its table, capped to the key's type.
+ * Pairs given to `useIds` come first. Call it after `MikroORM.init()`.
+ *
+ * @example
+ * useIdsForAll(orm, createAllocator({ url }), { takeOverGenerated: true });
+ */
+export function useIdsForAll(orm: Orm, ids: Allocator, options?: UseIdsForAllOptions<Target>): void {
+  const rule = new EveryTable(ids, options);
+  hookInto(orm, () => new MikroKeys(orm)).entities.addRest(rule);
+  useIds(orm, [], { keysBeforeHooks: rule.keysBeforeHooks });
 }
 
 /**

@@ -1,7 +1,16 @@
 import { invalid, show } from '../errors.js';
-import { isSkip, LAST_LOOK, type Operation, PrismaInternals, type Request } from './internals/prisma.js';
+import {
+  type Args,
+  isSkip,
+  LAST_LOOK,
+  type Operation,
+  type Parent,
+  PrismaInternals,
+  type Request,
+} from './internals/prisma.js';
 import { type Binding, type KeySpec, type KeyType, readBinding } from './keys.js';
 import { noSuchKey } from './models.js';
+import { connectByForeignKeys } from './prisma/parents.js';
 import { Walker } from './prisma/walker.js';
 import { guardSharedColumns } from './shared-columns.js';
 import type { ColumnPlace } from './tables/flavour.js';
@@ -9,6 +18,7 @@ import { TableReader } from './tables/reader.js';
 
 export type { IdSource } from './keys.js';
 
+type FieldSpec = KeySpec & { place: ColumnPlace; parents: Parent[] };
 type Nothing = Record<never, never>;
 type EmptyExtension = { result: Nothing; model: Nothing; query: Nothing; client: Nothing };
 
@@ -25,7 +35,9 @@ export function withIds(
     const prisma = new PrismaInternals(client);
     const specs = new Map(Object.entries(models).map(([name, binding]) => specFor(prisma, name, binding)));
     guardSharedColumns(specs.values());
-    const reader = prisma.shared(() => new TableReader({ flavour: prisma.flavour, pooled: prisma.pooled }));
+    const reader = prisma.shared(
+      () => new TableReader({ flavour: prisma.flavour, pooled: prisma.pooled, locate: prisma.locate }),
+    );
     for (const { source, place } of specs.values()) reader.bind(source, place);
     const walker = new Walker(prisma.models, specs);
 
@@ -35,7 +47,13 @@ export function withIds(
       // Prisma hands an extension a copy of the arguments, so the caller's are not changed.
       const fill = async (now: Request): Promise<void> => {
         if (operation === 'create' && specs.has(model) && now.args) now.args.data ??= {};
-        await reader.fill(walker.slotsOf(model, operation, now.args ?? {}), prisma.heldBy(now));
+        const slots = walker.slotsOf(model, operation, now.args ?? {});
+        for (const { row, spec } of slots) {
+          const { parents } = spec as FieldSpec;
+          if (parents.some(({ name }) => name in row))
+            await connectByForeignKeys(row as Args, parents, (parent, query) => prisma.findUnique(now, parent, query));
+        }
+        await reader.fill(slots, prisma.heldBy(now));
       };
       await fill({ ...request, args });
       const earlier = request[LAST_LOOK];
@@ -51,7 +69,7 @@ export function withIds(
   };
 }
 
-function specFor(prisma: PrismaInternals, name: string, binding: Binding): [string, KeySpec & { place: ColumnPlace }] {
+function specFor(prisma: PrismaInternals, name: string, binding: Binding): [string, FieldSpec] {
   const names = Object.keys(prisma.models);
   const model =
     names.find((known) => known === name) ?? names.find((known) => known.toLowerCase() === name.toLowerCase());
@@ -59,5 +77,6 @@ function specFor(prisma: PrismaInternals, name: string, binding: Binding): [stri
   const { source, key = 'id' } = readBinding(model, binding);
   const field = prisma.models[model]?.fields.find((candidate) => candidate.name === key && candidate.kind === 'scalar');
   if (!field) throw noSuchKey(model, key);
-  return [model, { source, key, type: KEY_TYPES[field.type], isDefault: isSkip, place: prisma.placeOf(model, field) }];
+  const [place, parents] = [prisma.placeOf(model, field), prisma.parentsBarringKey(model, key)];
+  return [model, { source, key, type: KEY_TYPES[field.type], isDefault: isSkip, place, parents }];
 }

@@ -36,13 +36,13 @@ export default defineConfig({
       ? [project('newer-node', filesOf('mikro-orm,mikro-schema'))]
       : [
           project('oldest', [
-            ...filesOf('knex,typeorm,sequelize,mikro-orm,mikro-schema,prisma,drizzle,kysely,versions'),
+            ...filesOf('knex,typeorm,sequelize,mikro-orm,mikro-schema,prisma,drizzle,kysely,versions,every-table'),
             'test/orm-versions/prisma-schema.test.ts',
           ]),
           // `npm test` has run the newest Knex, TypeORM and Drizzle on every database.
           project('newest', [
             'test/orm/compare/{sequelize,mikro-orm,prisma,kysely}.test.ts',
-            'test/orm/{kysely,mikro-schema}.test.ts',
+            'test/orm/{kysely,mikro-schema,every-table}.test.ts',
             'test/orm-versions/{drizzle-schema,newer-node}.test.ts',
           ]),
         ],

@@ -1,9 +1,11 @@
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import createKnex from 'knex';
+import { DataTypes, Sequelize } from 'sequelize';
 import { expect, it, onTestFinished } from 'vitest';
-import { memoryStore } from '../../src/index.js';
+import { IdframeError, memoryStore } from '../../src/index.js';
 import { keyFiller } from '../../src/orm/drizzle.js';
 import { withIds } from '../../src/orm/knex.js';
+import { useIds } from '../../src/orm/sequelize.js';
 import { allocator, onEach, tempFolder, uniqueName, withCredentials } from '../support/databases.js';
 import { failureOf, range } from '../support/ids.js';
 import { serve } from '../support/service.js';
@@ -60,7 +62,63 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a new sequence with counters in a file 
     expect(await firstKey(db.knex, await tableWith(db, 'bigint', 700), sequence)).toBe(701);
   });
 
+  it('warns that a view may hide keys, and its cure works', async () => {
+    const [db, warnings] = [await sandbox(), []];
+    const table = await tableWith(db, 'bigint', 5, 1000);
+    await db.sql(`CREATE VIEW ${table}_v AS SELECT id FROM ${table} WHERE id < 10`);
+    onTestFinished(() => db.sql(`DROP VIEW ${table}_v`));
+    const ids = db.open({ onError: ({ message }) => warnings.push(message) });
+    const sequences = [ids.sequence('blind'), ids.sequence('cured', { syncFrom: `${table}.id` })];
+    for (const sequence of sequences) withIds(db.knex, { [`${table}_v`]: sequence });
+    expect([await sequences[0].next(), await sequences[1].next(), warnings]).toEqual([
+      6,
+      1001,
+      [expect.stringMatching(/"blind".*a view.*syncFrom/)],
+    ]);
+  });
+
+  it("moves past a used key no further than the keys below its row's max", async () => {
+    const db = await sandbox();
+    const [table, ids] = [await tableWith(db, 'bigint', 1, 2, 5000), elsewhere({ onError() {} })];
+    await ids.create('s', { max: 999 });
+    await withIds(db.knex, { [table]: ids.sequence('s') }).upsert(table, {}, 'id');
+    expect((await db.knex(table).orderBy('id').pluck('id')).map(Number)).toEqual([1, 2, 3, 5000]);
+  });
+
+  it('refuses an upsert where it cannot move past the used keys', async () => {
+    const db = await sandbox();
+    const table = await tableWith(db, 'bigint', 1, 2, 3, 4);
+    const store = memoryStore();
+    await store.create('s', {});
+    const advance = () => Promise.reject(new IdframeError('UNAUTHORIZED', 'This account may only reserve.'));
+    const ids = allocator({ store: { ...store, advance }, prefetch: false, onError() {} });
+    const keyed = withIds(db.knex, { [table]: ids.sequence('s', { frameSize: 1, maxFrameSize: 1 }) });
+    expect((await failureOf(keyed.upsert(table, {}, 'id'))).message).toMatch(/"3" is in use.*idframe advance/);
+  });
+
   if (database === 'sqlite') return;
+  it('warns once, and inserts, where the account may not look its keys up', async () => {
+    const [db, user, warnings] = [await sandbox(), uniqueName('clerk'), []];
+    const table = await tableWith(db, 'bigint', 5);
+    await db.sql(`CREATE USER ${user} ${database === 'postgres' ? 'PASSWORD' : 'IDENTIFIED BY'} '${user}'`);
+    await db.sql(`GRANT INSERT ON ${table} TO ${user}`);
+    const ids = elsewhere({ onError: ({ message }) => warnings.push(message) });
+    await ids.create('s', { start: 10 });
+    const sequelize = new Sequelize(withCredentials(db.url, user, user), { logging: false });
+    onTestFinished(async () => {
+      await sequelize.close();
+      for (const statement of [`REVOKE ALL ON ${table} FROM ${user}`, `DROP USER ${user}`]) await db.sql(statement);
+    });
+    const id = { type: DataTypes.BIGINT, primaryKey: true };
+    const Row = sequelize.define(table, { id }, { tableName: table, timestamps: false });
+    useIds(sequelize, [[Row, ids.sequence('s')]]);
+    for (const _ of [1, 2]) await Row.bulkCreate([{}], { ignoreDuplicates: true, returning: false });
+    expect([(await db.knex(table).orderBy('id').pluck('id')).map(Number), warnings]).toEqual([
+      [5, 10, 11],
+      [expect.stringContaining('Grant it SELECT')],
+    ]);
+  });
+
   it.each([
     [[5, 2147483647], 6],
     [[1500000000, 2147483600], 2147483601],

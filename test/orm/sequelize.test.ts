@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { DataTypes, Model, Sequelize } from 'sequelize';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { useIds } from '../../src/orm/sequelize.js';
 import { onEach } from '../support/databases.js';
 import { HUGE, itKeepsThePluginRules, shop } from './shop.js';
@@ -93,6 +93,22 @@ onEach(['postgres'], 'Sequelize under CLS', (sandbox) => {
     useIds(sequelize, [[Base, sequences.orders]]);
     Tag.init({ id: key(DataTypes.BIGINT) }, { sequelize });
     expect([(await Order.create({ item: 'a' })).id, (await Tag.create()).id]).toEqual([1, '2']);
+  });
+
+  it('leaves alone, with a warning, a later heir that has a key of its own', async () => {
+    const { sequelize, sequences } = await connect();
+    const warned = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warned.mockRestore());
+    class Base extends Model {}
+    class Order extends Base {}
+    Order.init({ id: key(DataTypes.INTEGER), item: DataTypes.TEXT }, { sequelize });
+    useIds(sequelize, [[Base, sequences.orders]]);
+    const Session = class Session extends Base {}.init({}, { sequelize });
+    class Pair extends Base {}
+    Pair.init({ a: key(DataTypes.INTEGER), b: key(DataTypes.INTEGER) }, { sequelize });
+    await Session.sync();
+    expect([(await Session.create()).id, (await Order.create({ item: 'a' })).id]).toEqual([1, 1]);
+    expect(warned.mock.calls.map(([message]) => message.split(' gets no keys')[0])).toEqual(['Session', 'Pair']);
   });
 
   it.each([{}, { id: key(DataTypes.INTEGER, { defaultValue: 0 }) }])(

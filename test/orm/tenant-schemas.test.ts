@@ -10,6 +10,15 @@ import { useIds as useMikroIds } from '../../src/orm/mikro-orm.js';
 import { useIds as useSequelizeIds } from '../../src/orm/sequelize.js';
 import { onEach, uniqueName } from '../support/databases.js';
 
+async function mikroParts(url, parts) {
+  const properties = { id: { type: 'integer', primary: true, autoincrement: false }, sku: { type: 'text' } };
+  const Part = new EntitySchema({ name: 'Part', tableName: 'parts', schema: '*', properties });
+  const orm = await MikroORM.init({ clientUrl: url, entities: [Part] });
+  onTestFinished(() => orm.close());
+  useMikroIds(orm, [[Part, parts]]);
+  return { orm, Part };
+}
+
 /** Each gives a function that inserts a part for a tenant, and resolves to its key. */
 const PLUGINS = {
   async Kysely(url, parts) {
@@ -28,12 +37,31 @@ const PLUGINS = {
     return (schema) =>
       db.transaction(async (transaction) => (await Part.schema(schema).create({ sku: 'new' }, { transaction })).id);
   },
+  async 'Sequelize with a searchPath'(url, parts) {
+    const dialectOptions = { prependSearchPath: true };
+    const db = new Sequelize(url, { logging: false, define: { timestamps: false }, dialectOptions });
+    onTestFinished(() => db.close());
+    const Part = db.define('part', { id: { type: DataTypes.INTEGER, primaryKey: true }, sku: DataTypes.TEXT });
+    useSequelizeIds(db, [[Part, parts]]);
+    return async (searchPath) => (await Part.create({ sku: 'new' }, { searchPath })).id;
+  },
+  async 'Sequelize with a table name that changes'(url, parts) {
+    const db = new Sequelize(url, { logging: false, define: { timestamps: false } });
+    onTestFinished(() => db.close());
+    const Part = db.define('part', { id: { type: DataTypes.INTEGER, primaryKey: true }, sku: DataTypes.TEXT });
+    useSequelizeIds(db, [[Part, parts]]);
+    return async (schema) => {
+      Part.getTableName = () => ({ schema, tableName: 'parts' });
+      return (await Part.create({ sku: 'new' })).id;
+    };
+  },
+  async "MikroORM's query builder"(url, parts) {
+    const { orm, Part } = await mikroParts(url, parts);
+    return async (schema) =>
+      (await orm.em.fork().createQueryBuilder(Part).withSchema(schema).insert({ sku: 'new' }).execute()).insertId;
+  },
   async MikroORM(url, parts) {
-    const properties = { id: { type: 'integer', primary: true, autoincrement: false }, sku: { type: 'text' } };
-    const Part = new EntitySchema({ name: 'Part', tableName: 'parts', schema: '*', properties });
-    const orm = await MikroORM.init({ clientUrl: url, entities: [Part] });
-    onTestFinished(() => orm.close());
-    useMikroIds(orm, [[Part, parts]]);
+    const { orm, Part } = await mikroParts(url, parts);
     return async (schema) => {
       const em = orm.em.fork({ schema });
       const part = em.create(Part, { sku: 'new' });
@@ -69,6 +97,16 @@ onEach(['postgres'], 'a schema for each tenant', (sandbox) => {
     await db.knex(db.table).delete();
     parts.reset();
     expect(await insert(tenant)).toBe(502);
+  });
+
+  it('MikroORM moves above the keys of every tenant in one flush', async () => {
+    const db = await sandbox();
+    const tenants = [await tenantWith(db, 2), await tenantWith(db, 500)];
+    const { orm, Part } = await mikroParts(db.url, db.open().sequence('parts'));
+    const em = orm.em.fork();
+    const made = tenants.map((schema) => em.create(Part, { sku: 'new' }, { schema }));
+    await em.flush();
+    expect(made.map(({ id }) => id)).toEqual([501, 502]);
   });
 
   it("a gapless draw counts in the allocator's tables, whatever the search path of its transaction", async () => {

@@ -1,7 +1,6 @@
 import type { Knex } from 'knex';
-import { splitName } from '../../stores/sql/names.js';
 import { saysDefault } from '../keys.js';
-import { type ColumnPlace, cellsOf, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import { type ColumnPlace, cellsOf, type Flavour, flavourOf, placeWritten, type RunSql } from '../tables/flavour.js';
 import { ensureMark, requireParts } from './patch.js';
 
 interface Client {
@@ -94,11 +93,7 @@ export function namesInPath(path: string): string[] {
 
 /** The names as they reach the database, after `wrapIdentifier`. */
 export function placeOf(knex: Knex, table: string, key: string): ColumnPlace {
-  const written = knex.raw('??.??', [table, key]).toSQL().sql;
-  const [column = key, name = table, schema] = splitName('The table', written, 2, 4)
-    .map(({ text }) => text)
-    .reverse();
-  return { schema, table: name, column };
+  return placeWritten(flavourOfKnex(knex), knex.raw('??.??', [table, key]).toSQL().sql);
 }
 
 export function isDefault(value: object): boolean {

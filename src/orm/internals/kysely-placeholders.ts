@@ -18,16 +18,20 @@ import {
 } from 'kysely';
 import { invalid, show } from '../../errors.js';
 import { isMissing, type KeySpec, saysDefault } from '../keys.js';
+import { mayHitByKey } from '../tables/conflicting-rows.js';
 import type { ColumnPlace } from '../tables/flavour.js';
 
 /** Stands among a compiled query's parameters until the query runs. */
 export class PendingKey {
   readonly spec: KeySpec;
   readonly place: ColumnPlace;
+  /** Set where a conflict on the key would update or skip a row: the keys that the statement's other rows are given. */
+  readonly given: unknown[] | undefined;
 
-  constructor(spec: KeySpec, place: ColumnPlace) {
+  constructor(spec: KeySpec, place: ColumnPlace, given: unknown[] | undefined) {
     this.spec = spec;
     this.place = place;
+    this.given = given;
   }
 }
 
@@ -126,11 +130,17 @@ export class KeyPlaceholders extends OperationNodeTransformer {
       );
     }
     const { schema, identifier } = node.into.table;
-    const pending = new PendingKey(spec, { schema: schema?.name, table: identifier.name, column: key });
     const index = given >= 0 ? given : columns.length;
+    const { onDuplicateKey: duplicate, onConflict } = node;
+    const mayMeetRows = Boolean(onConflict || duplicate || node.ignore || node.orAction);
+    const target = node.orAction || node.ignore ? undefined : onConflict?.columns?.map(nameOf);
+    const givenKeys =
+      mayMeetRows && mayHitByKey(undefined, key, target)
+        ? values.values.flatMap((row) => valueIn(row, index) ?? [])
+        : undefined;
+    const pending = new PendingKey(spec, { schema: schema?.name, table: identifier.name, column: key }, givenKeys);
     const rows = values.values.map((row) => withPlaceholder(row, index, pending));
     if (rows.some((row, at) => row !== values.values[at])) checkKeepsKeys(node, key);
-    const { onDuplicateKey: duplicate } = node;
     const setsKey = duplicate?.updates.some(({ column }) => nameOf(column) === key);
     const keyed = {
       ...node,
@@ -140,7 +150,6 @@ export class KeyPlaceholders extends OperationNodeTransformer {
       onDuplicateKey:
         duplicate && !setsKey ? { ...duplicate, updates: [...duplicate.updates, reportingKey(key)] } : duplicate,
     };
-    const mayMeetRows = Boolean(node.onConflict || duplicate || node.ignore || node.orAction);
     this.#facts.set(keyed, { pending, lastKey: valueIn(rows.at(-1), index), mayMeetRows });
     return keyed;
   }

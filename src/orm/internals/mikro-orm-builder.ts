@@ -7,6 +7,8 @@ interface Builder {
   /** `metadata` in MikroORM 6, and `meta` in 7. */
   mainAlias: { metadata?: EntityMetadata; meta?: EntityMetadata };
   hasFlag(flag: string): boolean;
+  getSchema?(alias: unknown): string | undefined;
+  _schema?: string;
   insert(this: Builder, data: unknown): Builder;
   onConflict(this: Builder, ...args: unknown[]): Builder;
   merge(this: Builder, fields?: unknown): Builder;
@@ -20,7 +22,8 @@ interface Pending {
   meta: EntityMetadata;
   key: string;
   data: Row | Row[];
-  mayMeetRows?: true;
+  /** Set by `onConflict`. */
+  target?: unknown[];
 }
 
 const PENDING: unique symbol = Symbol('pending');
@@ -46,7 +49,7 @@ export function wrapQueryBuilder(
   });
   wrapOnce(prototype, 'onConflict', (onConflict) => {
     return function (this: Builder, ...args: unknown[]): Builder {
-      if (this[PENDING]) this[PENDING].mayMeetRows = true;
+      if (this[PENDING]) this[PENDING].target = [args[0] ?? []].flat();
       return onConflict.apply(this, args);
     };
   });
@@ -71,7 +74,8 @@ export function wrapQueryBuilder(
 }
 
 async function executeWithKeys(builder: Builder, pending: Pending, execute: () => Promise<Result>): Promise<Result> {
-  const { hooks, meta, key, data, mayMeetRows } = pending;
+  const { hooks, meta, key, data, target } = pending;
+  const mayMeetRows = target !== undefined;
   let result: Result = {};
   const write: Write = async (rows) => {
     builder.insert(Array.isArray(data) ? rows : rows[0]);
@@ -79,7 +83,12 @@ async function executeWithKeys(builder: Builder, pending: Pending, execute: () =
     // The drawn keys are reported only where each is sure to have a row.
     return mayMeetRows || !(result && 'affectedRows' in result) ? {} : result;
   };
-  const options = { ctx: builder.context, convertCustomTypes: builder.hasFlag('CONVERT_CUSTOM_TYPES') };
+  const options = {
+    ctx: builder.context,
+    convertCustomTypes: builder.hasFlag('CONVERT_CUSTOM_TYPES'),
+    builderSchema: builder.getSchema?.(builder.mainAlias) ?? builder._schema,
+    builderTarget: target,
+  };
   await hooks.insert(meta, [data].flat(), options, write);
   if (mayMeetRows && result?.insertId !== undefined)
     result.insertId = result.row?.[meta.properties[key]?.fieldNames[0] ?? key];

@@ -9,6 +9,7 @@ type Native = (entity: unknown, ...args: unknown[]) => Promise<Result>;
 
 interface Driver extends Record<'nativeInsert' | 'nativeInsertMany' | 'nativeUpdate' | 'nativeUpdateMany', Native> {
   getPlatform(): Platform;
+  getSchemaName(meta: EntityMetadata, options: Options): string | undefined;
   getConnection(type: 'write'): { execute(sql: string, values: [], method: 'all', ctx: unknown): Promise<object[]> };
 }
 
@@ -20,7 +21,12 @@ type Table = { table_name: string };
 
 interface Flush {
   em: { getDriver(): Driver; getTransactionContext(): unknown; schema?: string };
-  uow: { getChangeSets(): ChangeSet[] };
+  uow: UnitOfWork;
+}
+
+interface UnitOfWork {
+  getChangeSets(): ChangeSet[];
+  doCommit(): Promise<void>;
 }
 
 interface Events {
@@ -43,6 +49,10 @@ const driverOf = (orm: Orm): Driver =>
 
 export function platformOf(orm: Orm): Platform {
   return driverOf(orm).getPlatform();
+}
+
+export function schemaOf(orm: Orm, meta: EntityMetadata, options: Options): string | undefined {
+  return driverOf(orm).getSchemaName(meta, options);
 }
 
 /** Class names may be minified, but a platform's own SQL for a 64-bit key is not. */
@@ -85,12 +95,15 @@ export function hookInto<T extends Hooks>(orm: Orm, make: () => T): T {
   const driver = em && driverOf(orm);
   const events: Events = em && Object.getPrototypeOf(em.getEventManager());
   const persister: Persister = em && Object.getPrototypeOf(em.getUnitOfWork().getChangeSetPersister?.() ?? {});
+  const unitOfWork: UnitOfWork = em && Object.getPrototypeOf(em.getUnitOfWork());
   requireParts('@mikro-orm/core', {
     'runtimeType of properties':
       em && allMetadata(orm).some(({ props }) => props.some((prop) => 'runtimeType' in prop)),
     'EventManager.dispatchEvent': events?.dispatchEvent,
     'ChangeSetPersister.executeInserts': persister?.executeInserts,
     'driver.nativeUpdateMany': driver?.nativeUpdateMany,
+    'driver.getSchemaName': driver?.getSchemaName,
+    'UnitOfWork.doCommit': unitOfWork?.doCommit,
   });
   const hooks = ensureMark(driver, MARK, make);
   // A subscriber would be lost in a fork with a fresh event manager, and its turn would depend on when it was added.
@@ -105,7 +118,12 @@ export function hookInto<T extends Hooks>(orm: Orm, make: () => T): T {
   wrapOnce(persister, 'executeInserts', (execute) => {
     return async function (this: Persister, changeSets: ChangeSet[], options?: Options, ...rest: unknown[]) {
       await markOf<Hooks>(changeSets[0]?.meta, MARK)?.fillChangeSets(changeSets, options ?? {});
-      return execute.call(this, changeSets, options, ...rest);
+      return execute.call(this, changeSets, options, ...rest).catch((error: unknown) => failed(changeSets, error));
+    };
+  });
+  wrapOnce(unitOfWork, 'doCommit', (commit) => {
+    return function (this: UnitOfWork): Promise<void> {
+      return commit.call(this).catch((error: unknown) => failed(this.getChangeSets(), error));
     };
   });
   for (const meta of allMetadata(orm))
@@ -113,6 +131,11 @@ export function hookInto<T extends Hooks>(orm: Orm, make: () => T): T {
   wrapDriver(orm, driver, hooks);
   wrapQueryBuilder(em, allMetadata(orm), (meta) => markOf(meta, MARK));
   return hooks;
+}
+
+function failed(changeSets: ChangeSet[], error: unknown): never {
+  markOf<Hooks>(changeSets[0]?.meta, MARK)?.takeBack(changeSets);
+  throw error;
 }
 
 function fillFlush(hooks: Hooks, { em, uow }: Flush, isBeforeHooks: boolean): Promise<void> {

@@ -1,4 +1,5 @@
 import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
+import type { Access } from '../tables/reader.js';
 import { ensureMark, requireParts, wrapOnce } from './patch.js';
 
 export type Args = Record<string, unknown>;
@@ -30,14 +31,34 @@ type Rows = Promise<object[]>;
 
 interface BareClient {
   $queryRawUnsafe(sql: string): Rows & { requestTransaction(transaction: unknown): Rows };
+  _request(request: Request): Promise<Args>;
   _executeRequest(request: Request): Promise<unknown>;
+}
+
+interface Adapter {
+  getConnectionInfo?(): { schemaName?: string };
+  dispose(): Promise<void>;
+}
+
+/** A relation whose foreign key is in the model that declares it. */
+export interface Parent {
+  name: string;
+  model: string;
+  fields: string[];
+  references: string[];
 }
 
 interface Client {
   _clientVersion?: string;
   _activeProvider: string;
   _runtimeDataModel: { models: Models };
-  _engineConfig: { inlineSchema: string; adapter?: { options?: { schema?: string } } };
+  _engineConfig: {
+    inlineSchema: string;
+    adapter?: { options?: { schema?: string }; connect(): Promise<Adapter> };
+    /** These two are for the native engine. */
+    overrideDatasources?: Record<string, { url?: string }>;
+    inlineDatasources?: Record<string, { url?: { value?: string; fromEnvVar?: string } }>;
+  };
   _originalClient: BareClient;
 }
 
@@ -92,6 +113,53 @@ export class PrismaInternals {
       table: this.models[model]?.dbName ?? model,
       column: field.dbName ?? field.name,
     };
+  }
+
+  /** On SQL Server the schema is a setting of the connection, which raw SQL does not follow. */
+  get locate(): Access['locate'] {
+    if (this.flavour !== 'mssql') return undefined;
+    let schema: string | undefined;
+    return async (place) => {
+      schema ??= (await this.#configuredSchema()) ?? 'dbo';
+      return { ...place, schema: place.schema ?? schema };
+    };
+  }
+
+  /** The model's parents, if its key is `autoincrement()`. Prisma then takes the key only beside their foreign keys. */
+  parentsBarringKey(model: string, key: string): Parent[] {
+    const lines = this.#textOf(model).split('\n');
+    const lineOf = (field: string): string => lines.find((line) => line.trim().split(/\s/)[0] === field) ?? '';
+    if (!/^[^/]*@default\(\s*autoincrement\(/.test(lineOf(key))) return [];
+    return (this.models[model]?.fields ?? []).flatMap(({ name, kind, type }) => {
+      const list = (label: string): string[] | undefined =>
+        new RegExp(`\\b${label}\\s*:\\s*\\[(.*?)\\]`)
+          .exec(lineOf(name))?.[1]
+          ?.split(',')
+          .map((field) => field.trim());
+      const [fields, references] = [list('fields'), list('references')];
+      return kind === 'object' && fields && references ? [{ name, model: type, fields, references }] : [];
+    });
+  }
+
+  /** Past every extension, as Prisma's own `connect` does. */
+  findUnique({ transaction }: Request, model: string, args: Args): Promise<Args> {
+    const action = 'findUniqueOrThrow';
+    const request = { model, action, args, clientMethod: action, dataPath: [] };
+    return this.#client._originalClient._request(transaction?.kind === 'itx' ? { ...request, transaction } : request);
+  }
+
+  async #configuredSchema(): Promise<string | undefined> {
+    const { adapter, overrideDatasources = {}, inlineDatasources = {} } = this.#client._engineConfig;
+    if (adapter) {
+      // It keeps its options private, and tells them only once connected.
+      const connected = await adapter.connect();
+      const schema = connected.getConnectionInfo?.().schemaName;
+      await connected.dispose();
+      return schema;
+    }
+    const inline = Object.values(inlineDatasources)[0]?.url;
+    const url = Object.values(overrideDatasources)[0]?.url ?? inline?.value ?? process.env[inline?.fromEnvVar ?? ''];
+    return /;\s*schema\s*=\s*\{?([^;}]+)/i.exec(url ?? '')?.[1];
   }
 
   #textOf(model: string): string {

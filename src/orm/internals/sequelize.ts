@@ -18,6 +18,7 @@ export interface Options {
   conflictFields?: string[];
   type?: string;
   hooks?: boolean;
+  returning?: unknown;
 }
 
 type Proceed<T> = (options: Options) => Promise<T>;
@@ -36,13 +37,14 @@ export interface Hooks {
   insert(instance: Model, values: Values, options: Options, proceed: Proceed<unknown>): Promise<unknown>;
   bulkInsert(records: Values[], options: Options, proceed: Proceed<unknown>): Promise<unknown>;
   upsert(values: Values, updates: Values, options: Options, proceed: Proceed<unknown>): Promise<unknown>;
-  /** The last word on the text of an insert. */
-  statement(sql: string, options: Options): string;
+  /** The last word on the columns that an upsert updates. */
+  updating(options: Options | undefined): void;
 }
 
 export interface Generator {
   escape(value: unknown, attribute?: object): string;
   quoteIdentifier(name: string): string;
+  quoteTable(table: unknown): string;
   insertQuery(table: unknown, values: Values, attributes: unknown, options?: Options): { query: string };
   bulkInsertQuery(table: unknown, records: Values[], options?: Options, attributes?: unknown): string;
 }
@@ -154,11 +156,11 @@ function wrapQueries(queries: Queries, hooks: Hooks): void {
   });
   const generator = queries.queryGenerator;
   wrapOnce(generator, 'insertQuery', (write) => (table, values, attributes, options) => {
-    const written = write.call(generator, table, values, attributes, options);
-    return options?.updateOnDuplicate ? { ...written, query: hooks.statement(written.query, options) } : written;
+    hooks.updating(options);
+    return write.call(generator, table, values, attributes, options);
   });
   wrapOnce(generator, 'bulkInsertQuery', (write) => (table, records, options, attributes) => {
-    const sql = write.call(generator, table, records, options, attributes);
-    return options?.updateOnDuplicate ? hooks.statement(sql, options) : sql;
+    hooks.updating(options);
+    return write.call(generator, table, records, options, attributes);
   });
 }

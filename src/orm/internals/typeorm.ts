@@ -29,6 +29,8 @@ export interface Builder extends Connected {
   expressionMap: Statement;
   queryRunner?: QueryRunner;
   createInsertExpression(): string;
+  getInsertedColumns(): Column[];
+  clone(): Builder;
 }
 
 /** One entity that `save` is about to insert. */
@@ -74,7 +76,7 @@ export function hookInto<T extends Hooks>(dataSource: DataSource, make: () => T)
   requireParts('typeorm', {
     DataSource: typeof dataSource?.initialize === 'function',
     'SubjectExecutor.executeInsertOperations': executor.execute && executor.executeInsertOperations,
-    'InsertQueryBuilder.createInsertExpression': insert.createInsertExpression,
+    'InsertQueryBuilder.createInsertExpression': insert.getInsertedColumns && insert.createInsertExpression,
     'SelectQueryBuilder.loadRawResults': prototypeOf(SelectQueryBuilder).loadRawResults,
     'ReturningResultsEntityUpdator.insert': prototypeOf(ReturningResultsEntityUpdator).insert,
     'Broadcaster.broadcastBeforeInsertEvent': prototypeOf(Broadcaster).broadcastBeforeInsertEvent,
@@ -124,6 +126,47 @@ function aroundWith(builder: Builder, proceed: Step<unknown>): Promise<unknown> 
     .map(({ queryBuilder }): unknown => queryBuilder)
     .filter((inner) => inner instanceof InsertQueryBuilder) as unknown as Builder[];
   return inserts.length > 0 ? hooksOf(builder)?.withInserts(inserts, builder.queryRunner, proceed) : undefined;
+}
+
+/** On PostgreSQL, later versions give the table an alias. */
+export function tableInStatement(builder: Builder, table: string): string {
+  const sample = builder.clone();
+  Object.assign(sample.expressionMap, { valuesSet: [{}], onUpdate: undefined });
+  const alias = builder.expressionMap.mainAlias?.name ?? table;
+  return sample.createInsertExpression().includes(` AS "${alias}"`) ? alias : table;
+}
+
+/** `orIgnore` writes a MERGE on the unique columns where it finds no primary key among those that it inserts. */
+export function matchOnUniqueColumns(builder: Builder, key: Column): void {
+  const columns = builder.getInsertedColumns();
+  const disguised: Column = Object.create(key, { isPrimary: { value: false } });
+  builder.getInsertedColumns = () => columns.map((column) => (column === key ? disguised : column));
+}
+
+/** Makes a generated column a plain one to all but the schema tools, which would otherwise drop it or its counter. */
+export function takeOver(dataSource: DataSource, column: Column): void {
+  const { driver } = dataSource;
+  const declared = ensureMark(driver, 'idframe.takenOver', () => new Map<Column, Column['generationStrategy']>());
+  function setGenerated(isGenerated: boolean): void {
+    for (const [each, strategy] of declared)
+      Object.assign(each, { isGenerated, generationStrategy: isGenerated ? strategy : undefined });
+    for (const metadata of dataSource.entityMetadatas)
+      metadata.generatedColumns = metadata.columns.filter((each) => each.isGenerated || each.isObjectId);
+  }
+  declared.set(column, column.generationStrategy);
+  setGenerated(false);
+  let running = 0;
+  wrapOnce(driver, 'createSchemaBuilder', (create) => () => {
+    const builder = create.call(driver);
+    for (const name of ['build', 'log'] as const) {
+      const work = builder[name].bind(builder);
+      builder[name] = (): never => {
+        if (running++ === 0) setGenerated(true);
+        return work().finally(() => --running === 0 && setGenerated(false)) as never;
+      };
+    }
+    return builder;
+  });
 }
 
 interface Broadcast {

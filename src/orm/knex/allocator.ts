@@ -104,7 +104,6 @@ function asMssql(given: Settings): Settings {
 }
 
 function asOracle(given: Settings): Settings {
-  return withOptions(given, {
-    connectString: given.connectString ?? `${given.host}:${given.port ?? 1521}/${given.database}`,
-  });
+  const { connectString, host, port, database } = given;
+  return withOptions(given, { connectString: connectString || `${host}${port ? `:${port}` : ''}/${database}` });
 }

@@ -1,5 +1,5 @@
 import type { Knex } from 'knex';
-import { dialectOf, takesBigints } from '../internals/knex.js';
+import { dialectOf, flavourOfKnex, takesBigints } from '../internals/knex.js';
 
 export type Row = Record<string, unknown>;
 
@@ -39,34 +39,57 @@ function forDriver(knex: Knex, rows: Row[]): Row[] {
   return rows.map((row) => (holdsBigint(row) ? Object.fromEntries(Object.entries(row).map(asText)) : row));
 }
 
+let savepoints = 0;
+
 /** All or none. */
 async function writeAll<T>(knex: Knex, parts: T[], write: (db: Knex, part: T) => PromiseLike<unknown>): Promise<void> {
   const inTurn = async (db: Knex): Promise<void> => {
     for (const part of parts) await write(db, part);
   };
-  await (parts.length <= 1 ? inTurn(knex) : knex.transaction(inTurn));
+  if (parts.length <= 1) return inTurn(knex);
+  if (!knex.isTransaction || dialectOf(knex) !== 'oracle') return knex.transaction(inTurn);
+  // On Oracle, Knex commits the outer transaction at the end of a nested one.
+  const savepoint = `idframe_${++savepoints}`;
+  await knex.raw(`SAVEPOINT ${savepoint}`);
+  try {
+    await inTurn(knex);
+  } catch (error) {
+    await knex.raw(`ROLLBACK TO SAVEPOINT ${savepoint}`).catch(() => {});
+    throw error;
+  }
 }
 
 export function insertRows(knex: Knex, table: string, rows: Row[]): Promise<void> {
   return writeAll(knex, batchesOf(knex, forDriver(knex, rows)), (db, batch) => db(table).insert(batch));
 }
 
+/** Takes for the same what a collation or a column's type may: texts by their letters and digits, numbers by their value. */
+function likenessOf(value: unknown): string {
+  if (value instanceof Date) return String(value.getTime());
+  const text = String(value);
+  return (Number.isNaN(Number(text)) ? text : String(Number(text)))
+    .normalize('NFD')
+    .toLowerCase()
+    .replace(/[\p{M}\s]/gu, '');
+}
+
 /**
- * Rows that set the same columns. One statement updates the same columns in every row that it meets, so it
- * would blank those that a row leaves out. Rows that may meet each other keep their order.
+ * Rows that can share a statement. That updates the same columns in every row that it meets, so it would blank those
+ * that a row leaves out. And PostgreSQL refuses one that meets a row twice. Rows that may meet each other keep their order.
  */
-function groupsOf(rows: Row[], conflict: string[]): Row[][] {
+function groupsOf(rows: Row[], conflict: string[], mayMeetTwice: boolean): Row[][] {
   const groups: Row[][] = [];
   const open = new Map<string, Row[]>();
   const shapes = new Map<string, string>();
   for (const row of rows) {
     const shape = Object.keys(row).sort().join('\0');
-    const identity = conflict.map((column) => String(row[column]).toLowerCase()).join('\0');
-    if ((shapes.get(identity) ?? shape) !== shape) {
+    const values = conflict.map((column) => row[column]);
+    const identity = values.map(likenessOf).join('\0');
+    if (shapes.has(identity) && (!mayMeetTwice || shapes.get(identity) !== shape)) {
       open.clear();
       shapes.clear();
     }
-    shapes.set(identity, shape);
+    if (!values.includes(null)) shapes.set(identity, shape);
     if (!open.has(shape)) open.set(shape, groups[groups.push([]) - 1] as Row[]);
     open.get(shape)?.push(row);
   }
@@ -83,7 +106,9 @@ export function upsertRows(knex: Knex, upsert: Upsert, given: Row[]): Promise<vo
   // Knex has no onConflict for these two.
   if (['mssql', 'oracle'].includes(dialectOf(knex)))
     return writeAll(knex, rows, (db, row) => updateOrInsert(db, upsert, row));
-  const batches = groupsOf(rows, conflict).flatMap((group) => batchesOf(knex, group));
+  const batches = groupsOf(rows, conflict, flavourOfKnex(knex) !== 'postgres').flatMap((group) =>
+    batchesOf(knex, group),
+  );
   return writeAll(knex, batches, (db, batch) => {
     const updated = Object.keys(batch[0] ?? {}).filter((column) => column !== key);
     // ignore() would be INSERT IGNORE on MySQL, which also passes over bad data.

@@ -1,7 +1,7 @@
 import type { CompiledQuery, OperationNode, QueryResult } from 'kysely';
 import type { Hooks } from '../internals/kysely.js';
 import { type InsertFacts, PendingKey } from '../internals/kysely-placeholders.js';
-import { takeKeys } from '../keys.js';
+import { slotsIn, takeKeys } from '../keys.js';
 import { storedKeys } from '../tables/conflicting-rows.js';
 import type { RunSql } from '../tables/flavour.js';
 import type { TableReader } from '../tables/reader.js';
@@ -29,14 +29,23 @@ export class KyselyKeys implements Hooks {
     });
     if (places.size === 0) return query;
     const parameters = [...query.parameters];
-    for (const [{ spec, place }, indexes] of places) {
-      await this.#reader.admit(spec.source, place, held);
-      const ids = await this.#reader.lending(held, () => takeKeys(spec.source, indexes.length));
+    for (const [pending, indexes] of places) {
+      const ids = await this.#draw(pending, indexes.length, held);
       indexes.forEach((index, order) => {
         parameters[index] = ids[order];
       });
     }
     return { ...query, parameters };
+  }
+
+  async #draw({ spec, place, given }: PendingKey, count: number, held: RunSql): Promise<readonly unknown[]> {
+    if (!given) {
+      await this.#reader.admit(spec.source, place, held);
+      return this.#reader.lending(held, () => takeKeys(spec.source, count));
+    }
+    const rows = Array.from({ length: count + given.length }, (_, at) => ({ id: given[at - count] }));
+    await this.#reader.fill(slotsIn(rows, { source: spec.source, key: 'id', place }, true), held);
+    return rows.slice(0, count).map(({ id }) => id);
   }
 
   /** MySQL reports the first key that it made, and SQLite the last row's. Here one says nothing, and the other a rowid. */
@@ -55,7 +64,7 @@ export class KyselyKeys implements Hooks {
     let candidates = flavour === 'mysql' ? [...drawn, ...given] : [...given, ...drawn.toReversed()];
     if (mayMeetRows) {
       const stored = await storedKeys({ flavour, place: pending.place, run: held, keys: candidates });
-      candidates = result.numAffectedRows === 0n ? [] : candidates.filter((key) => stored.has(String(key)));
+      candidates = result.numAffectedRows === 0n ? [] : candidates.filter((key) => stored?.has(String(key)));
     }
     return { ...result, insertId: asInsertId(candidates[0]) ?? (flavour === 'mysql' ? result.insertId : undefined) };
   }

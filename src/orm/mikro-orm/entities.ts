@@ -1,7 +1,8 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { invalid } from '../../errors.js';
 import { presenter } from '../conversions.js';
-import { allMetadata, flavourOfOrm, platformOf, runnerOf, spareOf } from '../internals/mikro-orm.js';
+import type { EveryTable } from '../every-table.js';
+import { allMetadata, flavourOfOrm, platformOf, runnerOf, schemaOf, spareOf } from '../internals/mikro-orm.js';
 import { asRead, type Binding, convert, KEY_TYPES, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
 import {
   ancestry,
@@ -35,6 +36,20 @@ export class BoundEntities {
   readonly #reader: TableReader;
   readonly #bindings = new ModelBindings<EntityMetadata>({
     nameOf: ({ className }) => className,
+    nameOfSchema: (schema) => (schema as { meta?: EntityMetadata }).meta?.className,
+    declarationOf: ({ properties, root, abstract }, key) => {
+      const { kind, persist, generated, columnTypes, autoincrement = false, defaultRaw } = properties[key] ?? {};
+      if (
+        kind !== 'scalar' ||
+        persist === false ||
+        generated ||
+        !root.tableName ||
+        (abstract && !root.discriminatorColumn)
+      )
+        return undefined;
+      const isGenerated = autoincrement || Boolean(defaultRaw);
+      return { flavour: this.flavour, table: root.tableName, type: columnTypes?.[0] ?? '', isGenerated };
+    },
     lineageOf: (meta) => [meta.className, ...ancestry(meta.class), meta.extends, meta.root.className],
     primaryKeysOf: ({ primaryKeys }) => primaryKeys,
     isDerived: ({ properties }, key) => isRelation(properties[key]?.kind),
@@ -48,7 +63,7 @@ export class BoundEntities {
   }
 
   add(entities: Iterable<readonly [unknown, Binding]>, options: UseIdsOptions | undefined): void {
-    this.#bindings.add(entities, options, (schema) => (schema as { meta?: EntityMetadata }).meta?.className);
+    this.#bindings.add(entities, options);
     const models = allMetadata(this.orm).filter((meta) => !meta.embeddable && !meta.virtual);
     this.#bindings.checkAllUsed(models);
     const specs = new Map<EntityMetadata, PropertySpec>();
@@ -63,27 +78,33 @@ export class BoundEntities {
     }
     guardSharedColumns(specs.values());
     this.#specs = specs;
-    for (const spec of specs.values()) if (spec.place.schema !== '*') this.#reader.bind(spec.source, spec.place);
+    for (const spec of specs.values())
+      if (spec.place.schema !== '*') this.#reader.bind(spec.source, spec.place, !spec.isAutomatic);
+  }
+
+  /** It takes effect with the next `add`. */
+  addRest(rule: EveryTable): void {
+    this.#bindings.addRest(rule);
   }
 
   specOf(meta: EntityMetadata): PropertySpec | undefined {
     return this.#specs.get(meta);
   }
 
-  /** An entity that names no schema goes into that of its entity manager. */
-  placeOf({ place }: PropertySpec, { schema }: Options): ColumnPlace {
-    const fallback = this.orm.em.config.get('schema');
-    if (place.schema !== '*' && place.schema !== fallback) return place;
-    return { ...place, schema: schema === '*' ? fallback : (schema ?? fallback) };
+  /** With the schema that this write goes to. */
+  placed(spec: PropertySpec, meta: EntityMetadata, options: Options): PropertySpec {
+    const schema = options.builderSchema ?? schemaOf(this.orm, meta, options);
+    return schema === spec.place.schema ? spec : { ...spec, place: { ...spec.place, schema } };
   }
 
-  async fill(slots: readonly Slot[], specs: Iterable<PropertySpec>, options: Options): Promise<void> {
-    const held = options.ctx ? runnerOf(this.orm, options.ctx) : undefined;
-    for (const spec of specs) await this.#reader.admit(spec.source, this.placeOf(spec, options), held);
-    return this.#reader.fill(slots, held);
+  fill(slots: readonly Slot[], { ctx }: Options): Promise<void> {
+    return this.#reader.fill(slots, ctx ? runnerOf(this.orm, ctx) : undefined);
   }
 
-  #checked({ className, properties, root }: EntityMetadata, { source, key, keysBeforeHooks }: ModelKey): PropertySpec {
+  #checked(
+    { className, properties, root }: EntityMetadata,
+    { source, key, keysBeforeHooks, isAutomatic }: ModelKey,
+  ): PropertySpec {
     const property = properties[key];
     if (property && isRelation(property.kind)) {
       throw invalid(
@@ -91,7 +112,7 @@ export class BoundEntities {
       );
     }
     if (!property || property.persist === false || property.kind !== 'scalar') throw noSuchKey(className, key);
-    if (property.autoincrement || property.generated) {
+    if ((property.autoincrement && !isAutomatic) || property.generated) {
       throw generatedElsewhere(className, key, 'Declare it with @PrimaryKey({ autoincrement: false }).');
     }
     const { customType, runtimeType, columnTypes, fieldNames } = property;
@@ -116,6 +137,7 @@ export class BoundEntities {
       source,
       key,
       keysBeforeHooks,
+      isAutomatic,
       place: {
         schema: root.schema ?? this.orm.em.config.get('schema'),
         table: root.tableName,

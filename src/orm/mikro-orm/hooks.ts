@@ -1,9 +1,14 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { announceKey, platformOf, runnerOf } from '../internals/mikro-orm.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
-import { realKeys } from '../tables/conflicting-rows.js';
+import { mayHitByKey, realKeys } from '../tables/conflicting-rows.js';
 import { BoundEntities, type PropertySpec } from './entities.js';
 import type { ChangeSet, Hooks, Options, Orm, Result, Row, Write } from './types.js';
+
+const DRAWN: unique symbol = Symbol('drawn');
+
+/** With the key that was drawn for it. */
+type Filled = ChangeSet & { [DRAWN]?: unknown };
 
 export class MikroKeys implements Hooks {
   readonly entities: BoundEntities;
@@ -14,17 +19,29 @@ export class MikroKeys implements Hooks {
 
   async fillChangeSets(changeSets: ChangeSet[], options: Options, isBeforeHooks = false): Promise<void> {
     const slots: { spec: PropertySpec; row: Row; changeSet: ChangeSet }[] = [];
-    const specs = new Set<PropertySpec>();
     for (const changeSet of changeSets) {
-      const spec = changeSet.type === 'create' ? this.entities.specOf(changeSet.meta) : undefined;
+      const { type, meta, schema, entity } = changeSet;
+      const spec = type === 'create' ? this.entities.specOf(meta) : undefined;
       if (!spec || (isBeforeHooks && !spec.keysBeforeHooks)) continue;
-      if (lacksKey(changeSet.entity, spec)) {
-        slots.push({ spec, row: changeSet.entity, changeSet });
-        specs.add(spec);
+      if (lacksKey(entity, spec)) {
+        const last = slots.at(-1);
+        const isAsLast = last?.changeSet.meta === meta && last.changeSet.schema === schema;
+        const placed = isAsLast ? last.spec : this.entities.placed(spec, meta, { schema: schema ?? options.schema });
+        slots.push({ spec: placed, row: entity, changeSet });
       } else if (isMissing(changeSet.payload[spec.key])) this.#record(changeSet, spec);
     }
-    await this.entities.fill(slots, specs, { ...options, schema: slots[0]?.changeSet.schema ?? options.schema });
-    for (const { spec, changeSet } of slots) this.#record(changeSet, spec);
+    await this.entities.fill(slots, options);
+    for (const { spec, changeSet, row } of slots) {
+      this.#record(changeSet, spec);
+      (changeSet as Filled)[DRAWN] = row[spec.key];
+    }
+  }
+
+  takeBack(changeSets: Filled[]): void {
+    for (const { meta, entity, persisted, [DRAWN]: id } of changeSets) {
+      const key = this.entities.specOf(meta)?.key;
+      if (key && id !== undefined && !persisted && entity[key] === id) entity[key] = undefined;
+    }
   }
 
   missingKey(meta: EntityMetadata, rows: Row[]): string | undefined {
@@ -33,9 +50,10 @@ export class MikroKeys implements Hooks {
   }
 
   async insert(meta: EntityMetadata, given: Row[], options: Options, write: Write): Promise<Result> {
-    const spec = this.entities.specOf(meta);
-    if (!spec || !this.missingKey(meta, given)) return write(given, options);
-    const { rows, slots } = await this.#filled(given, spec, options);
+    const found = this.entities.specOf(meta);
+    if (!found || !this.missingKey(meta, given)) return write(given, options);
+    const spec = this.entities.placed(found, meta, options);
+    const { rows, slots } = await this.#filled(given, spec, options, options.builderTarget);
     const result = await write(rows, options);
     if (meta.primaryKeys.length === 1 && meta.primaryKeys[0] === spec.key) {
       const keys = rows.map((row) => this.#columnValue(row, spec, options));
@@ -48,13 +66,14 @@ export class MikroKeys implements Hooks {
 
   /** A key set in `beforeUpsert` would overwrite an existing row's, so it is added here, and kept out of the update. */
   async upsert(meta: EntityMetadata, where: unknown, given: Row[], options: Options, write: Write): Promise<Result> {
-    const spec = this.entities.specOf(meta);
-    if (!spec) return write(given, options);
-    const { rows, slots } = await this.#filled(given, spec, options);
+    const found = this.entities.specOf(meta);
+    if (!found) return write(given, options);
+    const [spec, { flavour }] = [this.entities.placed(found, meta, options), this.entities];
     const [condition] = [where].flat();
     const isCondition = typeof condition === 'object' && condition !== null;
     const target = options.onConflictFields ?? (isCondition ? Object.keys(condition) : meta.primaryKeys);
     const named: string[] = Array.isArray(target) ? target : [];
+    const { rows, slots } = await this.#filled(given, spec, options, named);
     const merged = options.onConflictMergeFields?.filter((field) => field !== spec.key);
     const result = await write(rows, {
       ...options,
@@ -62,11 +81,25 @@ export class MikroKeys implements Hooks {
       onConflictMergeFields: merged?.length === 0 && options.onConflictMergeFields?.length ? named : merged,
       onConflictExcludeFields: [...(options.onConflictExcludeFields ?? []), spec.key],
     });
-    // MikroORM finds a row's key by the columns that it matched on. Where that is the key, it must be told.
-    if (slots.length > 0 && (named.includes(spec.key) || (Array.isArray(target) && named.length === 0))) {
-      const keys = await this.#realKeys(meta, rows, spec, options);
-      this.#report(result, spec, keys, keys[0]);
+    // MikroORM finds a row's key by the columns that it matched on, and only for an entity that has none.
+    const isByKey = named.includes(spec.key) || (Array.isArray(target) && named.length === 0);
+    const isUnsure =
+      flavour === 'mysql' ? isByKey || slots.length < rows.length : flavour === 'mssql' && rows.length > 1;
+    if (!isUnsure && !(isByKey && slots.length > 0)) return result;
+    const sent = rows.map((row) => this.#columnValue(row, spec, options));
+    const keys = isUnsure ? await this.#realKeys(meta, rows, sent, spec, named, options) : sent;
+    // The data is MikroORM's own copy, from which it makes or reloads the entities.
+    given.forEach((row, at) => {
+      if (lacksKey(row, spec)) return;
+      keys[at] ??= sent[at];
+      if (String(keys[at]) !== String(sent[at])) row[spec.key] = this.#rowValue(keys[at], spec, options);
+    });
+    if (flavour === 'mssql') {
+      // MERGE returns its rows in an order of its own.
+      const byKey = new Map(result.rows?.map((row) => [String(row[spec.place.column]), row]));
+      result.rows = keys.map((key) => byKey.get(String(key)) ?? {});
     }
+    this.#report(result, spec, keys, keys[0]);
     return result;
   }
 
@@ -77,13 +110,30 @@ export class MikroKeys implements Hooks {
     announceKey(changeSet, spec.key, stored);
   }
 
-  /** Rows hold the properties' values, or with `convertCustomTypes: false` the columns'. */
-  async #filled(given: Row[], spec: PropertySpec, options: Options): Promise<{ rows: Row[]; slots: Slot[] }> {
+  /** `target` is set for an insert that updates or skips on a conflict. */
+  async #filled(
+    given: Row[],
+    spec: PropertySpec,
+    options: Options,
+    target?: unknown[],
+  ): Promise<{ rows: Row[]; slots: Slot[] }> {
     const rows = given.map((row) => ({ ...row }));
-    const asColumn = (id: unknown): unknown => spec.store(spec.present(id));
-    const slots = slotsIn(rows, options.convertCustomTypes === false ? { ...spec, present: asColumn } : spec);
-    await this.entities.fill(slots, [spec], options);
+    const present = (id: unknown): unknown => this.#rowValue(id, spec, options);
+    const store = options.convertCustomTypes === false ? undefined : spec.store;
+    // A target that is raw SQL may be anything.
+    const fields = target?.every((field) => typeof field === 'string') ? target : undefined;
+    const slots = slotsIn(
+      rows,
+      { ...spec, present, store },
+      target && mayHitByKey(this.entities.flavour, spec.key, fields),
+    );
+    await this.entities.fill(slots, options);
     return { rows, slots };
+  }
+
+  /** Rows hold the properties' values, or with `convertCustomTypes: false` the columns'. */
+  #rowValue(id: unknown, { present, store }: PropertySpec, { convertCustomTypes }: Options): unknown {
+    return convertCustomTypes === false ? store(present(id)) : present(id);
   }
 
   #columnValue(row: Row, spec: PropertySpec, { convertCustomTypes }: Options): unknown {
@@ -96,16 +146,28 @@ export class MikroKeys implements Hooks {
     result.insertId = insertId;
   }
 
-  /** MySQL may have met a row by a unique index that the entity does not declare. */
-  async #realKeys(meta: EntityMetadata, rows: Row[], spec: PropertySpec, options: Options): Promise<unknown[]> {
+  /** MySQL may have met a row by any unique index, even one that the entity does not declare. */
+  async #realKeys(
+    meta: EntityMetadata,
+    rows: Row[],
+    keys: unknown[],
+    spec: PropertySpec,
+    fields: string[],
+    options: Options,
+  ): Promise<unknown[]> {
     const { flavour, orm } = this.entities;
-    const keys = rows.map((row) => this.#columnValue(row, spec, options));
-    if (flavour !== 'mysql') return keys;
+    if (!flavour || keys.some((key) => typeof key === 'object')) return keys;
+    const platform = platformOf(orm);
     const cell = (at: number, column: string): string | undefined => {
-      const value = rows[at]?.[meta.props.find(({ fieldNames }) => fieldNames?.[0] === column)?.name ?? column];
-      return isMissing(value) ? undefined : platformOf(orm).quoteValue(value);
+      const property = meta.props.find(({ fieldNames }) => fieldNames?.[0] === column);
+      const value = rows[at]?.[property?.name ?? column];
+      const type = options.convertCustomTypes === false ? undefined : property?.customType;
+      return isMissing(value)
+        ? undefined
+        : platform.quoteValue(type ? type.convertToDatabaseValue(value, platform) : value);
     };
-    const place = this.entities.placeOf(spec, options);
-    return (await realKeys({ flavour, place, run: runnerOf(orm, options.ctx), keys, cell })).map(spec.read);
+    const target = fields.flatMap((field) => meta.properties[field]?.fieldNames ?? field);
+    const run = runnerOf(orm, options.ctx);
+    return (await realKeys({ flavour, place: spec.place, run, keys, cell, target })).map(spec.read);
   }
 }

@@ -16,14 +16,14 @@ export class Walker {
   }
 
   slotsOf(model: string, operation: string, args: Args): Slot[] {
-    if (operation.startsWith('create')) return this.#created(model, args.data);
+    if (operation.startsWith('create')) return this.#created(model, args.data, args.skipDuplicates);
     if (operation === 'upsert') return this.#upserted(model, args);
     return operation === 'update' ? this.#nested(model, args.data) : [];
   }
 
-  #created(model: string, data: unknown): Slot[] {
+  #created(model: string, data: unknown, skipDuplicates?: unknown): Slot[] {
     const spec = this.#specs.get(model);
-    return (spec ? slotsIn(objectsIn(data), spec) : []).concat(this.#nested(model, data));
+    return (spec ? slotsIn(objectsIn(data), spec, skipDuplicates === true) : []).concat(this.#nested(model, data));
   }
 
   #upserted(model: string, args: Args): Slot[] {
@@ -41,7 +41,7 @@ export class Walker {
   #written(model: string, write: Args): Slot[] {
     return [
       ...this.#created(model, write.create),
-      ...objectsIn(write.createMany).flatMap(({ data }) => this.#created(model, data)),
+      ...objectsIn(write.createMany).flatMap(({ data, skipDuplicates }) => this.#created(model, data, skipDuplicates)),
       ...objectsIn(write.connectOrCreate).flatMap(({ create }) => this.#created(model, create)),
       ...objectsIn(write.upsert).flatMap((upsert) => this.#upserted(model, upsert)),
       // The update of a single relation may come with or without { where, data } around it.

@@ -8,12 +8,13 @@ import {
   type Values,
 } from '../internals/sequelize.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
-import { keepingKey, realKeys } from '../tables/conflicting-rows.js';
+import { keepingKey, mayHitByKey, realKeys } from '../tables/conflicting-rows.js';
+import { placeWritten } from '../tables/flavour.js';
 import { BoundModels, type FieldSpec } from './models.js';
 
 type Proceed = (options: Options) => Promise<unknown>;
 /** Sequelize copies options on their way to the query generator, and this goes along. */
-type Tagged = Options & { idframeKey?: FieldSpec['place'] };
+type Tagged = Options & { idframeKey?: { field: string; table: string } };
 
 const modelOf = (instance: Model): AnyModel => instance.constructor as AnyModel;
 const mayMeetRows = (options: Options): boolean => Boolean(options.updateOnDuplicate || options.ignoreDuplicates);
@@ -25,8 +26,8 @@ function isNewRow(instance: Model, options: Options): boolean {
 
 export class SequelizeKeys implements Hooks {
   readonly models: BoundModels;
-  /** The values of unsaved instances whose key was drawn, and not given. */
-  readonly #drawn = new WeakSet<object>();
+  /** The values of unsaved instances whose key was drawn, and not given; and whether that key has been looked up. */
+  readonly #drawn = new WeakMap<object, boolean>();
   /** The instances of a bulkCreate, by its options, since the query sees only their values. */
   readonly #batches = new WeakMap<Options, Model[]>();
 
@@ -35,7 +36,7 @@ export class SequelizeKeys implements Hooks {
   }
 
   async save(instance: Model, given: Options, proceed: Proceed): Promise<unknown> {
-    const spec = this.models.specOf(modelOf(instance));
+    const spec = this.models.placedSpecOf(modelOf(instance));
     if (!spec) return proceed(given);
     const options = { ...given };
     if (spec.keysBeforeHooks || options.hooks === false) await this.#fill([instance], spec, options);
@@ -51,15 +52,15 @@ export class SequelizeKeys implements Hooks {
   /** For `keysBeforeHooks: false`. Models' own hooks, and those added before this call, run first and find no key. */
   fillAmongHooks(): void {
     const fill = async (instances: Model[], options: Options): Promise<void> => {
-      const spec = instances[0] && this.models.specOf(modelOf(instances[0]));
+      const spec = instances[0] && this.models.placedSpecOf(modelOf(instances[0]));
       if (spec && !spec.keysBeforeHooks) await this.#fill(instances, spec, options);
     };
     const { sequelize } = this.models;
     sequelize.addHook('beforeValidate', async (instance: Model, options: Options) => {
       if (isNewRow(instance, options)) await fill([instance], { ...options, fields: undefined });
     });
-    sequelize.addHook('beforeCreate', (instance: Model, options: Options) => fill([instance], options));
-    sequelize.addHook('beforeBulkCreate', (instances: Model[], options: Options) => fill(instances, options));
+    sequelize.addHook('beforeCreate', (instance: Model, options: object) => fill([instance], options));
+    sequelize.addHook('beforeBulkCreate', (instances: Model[], options: object) => fill(instances, options));
   }
 
   /** A new row has its key afterwards. As with a generated key, no validator sees it. */
@@ -68,7 +69,7 @@ export class SequelizeKeys implements Hooks {
     options: Options | undefined,
     proceed: (options?: Options) => Promise<unknown>,
   ): Promise<unknown> {
-    const spec = this.models.specOf(modelOf(instance));
+    const spec = this.models.placedSpecOf(modelOf(instance));
     if (!spec || !instance.isNewRecord) return proceed(options);
     if (!lacksKey(instance.dataValues, spec) && !this.#drawn.has(instance.dataValues)) return proceed(options);
     const { fields, skip } = options ?? {};
@@ -88,7 +89,7 @@ export class SequelizeKeys implements Hooks {
   }
 
   async beforeCreate(instances: Model[], options: Options, proceed: () => Promise<unknown>): Promise<unknown> {
-    const spec = instances[0] && this.models.specOf(modelOf(instances[0]));
+    const spec = instances[0] && this.models.placedSpecOf(modelOf(instances[0]));
     if (!spec) return proceed();
     this.#batches.set(options, instances);
     if (spec.keysBeforeHooks) await this.#fill(instances, spec, options);
@@ -98,7 +99,7 @@ export class SequelizeKeys implements Hooks {
   }
 
   async insert(instance: Model, values: Values, options: Options, proceed: Proceed): Promise<unknown> {
-    const spec = this.models.specOf(modelOf(instance));
+    const spec = this.models.placedSpecOf(modelOf(instance));
     if (!spec || !mayMeetRows(options)) return proceed(options);
     const result = await proceed(tagged(options, spec));
     if (this.#drawn.has(instance.dataValues) && this.models.flavour !== 'postgres') {
@@ -109,12 +110,16 @@ export class SequelizeKeys implements Hooks {
 
   async bulkInsert(records: Values[], options: Options, proceed: Proceed): Promise<unknown> {
     const { model } = options;
-    const spec = model && this.models.specOf(model);
+    const spec = model && this.models.placedSpecOf(model);
     const instances = this.#batches.get(options);
-    if (!spec || (instances && !mayMeetRows(options))) return proceed(options);
-    const { column } = spec.place;
+    if (!spec) return proceed(options);
+    const column = spec.field;
     // Under hooks: false, this is the first that the plugin sees of the rows.
-    await this.models.fill(slotsIn(records, { ...spec, key: column }), options);
+    if (!instances || mayMeetRows(options))
+      await this.models.fill(slotsIn(records, { ...spec, key: column }, mayMeetRows(options)), options);
+    const sent = records.map((record) => record[column]);
+    if (spec.bindsAsNumber) for (const record of records) record[column] = asNumber(record[column]);
+    if (instances && !mayMeetRows(options)) return proceed(options);
     // Sequelize writes the results into the instances that have no key.
     for (const instance of instances ?? []) this.setting(instance, spec.key);
     const results = await proceed(tagged(options, spec));
@@ -128,36 +133,42 @@ export class SequelizeKeys implements Hooks {
       const byKey = new Map(returned.map((row) => [String(row[column]), row]));
       return records.map((record) => byKey.get(String(record[column])) ?? {});
     }
-    const keys = mayMeetRows(options)
-      ? await this.#realKeys(model, spec, records, options)
-      : records.map((record) => record[column]);
+    const keys = mayMeetRows(options) ? await this.#realKeys(model, spec, records, options) : sent;
+    // One that was given a key may have met a row with another.
+    instances?.forEach(({ dataValues }, at) => {
+      if (!isMissing(keys[at]) && String(keys[at]) !== String(sent[at])) dataValues[spec.key] = null;
+    });
     return keys.map((key, at) => ({ ...(returned.length === keys.length ? returned[at] : {}), [column]: key }));
   }
 
   async upsert(values: Values, updates: Values, options: Options, proceed: Proceed): Promise<unknown> {
     const { model, instance } = options;
-    const spec = model && this.models.specOf(model);
+    const spec = model && this.models.placedSpecOf(model);
     if (!spec) return proceed(options);
-    const { column } = spec.place;
+    const column = spec.field;
     const { flavour } = this.models;
-    const slots = slotsIn([values], { ...spec, key: column });
+    const upsertKeys =
+      options.conflictFields ?? (column in updates ? [column] : firstUniqueKey(model, Object.keys(updates)));
+    const slots = slotsIn([values], { ...spec, key: column }, mayHitByKey(flavour, column, upsertKeys));
     await this.models.fill(slots, options);
     // The others write a MERGE, with the new values in its text.
     if (flavour !== 'postgres' && flavour !== 'mysql' && flavour !== 'sqlite') delete updates[column];
     const result = await proceed(tagged(options, spec));
-    if (instance && (flavour === 'mysql' || flavour === 'sqlite')) {
-      const upsertKeys = options.conflictFields ?? firstUniqueKey(model, Object.keys(updates));
+    const mayHoldOtherKey = slots.length === 0 && options.returning !== true && !upsertKeys?.includes(column);
+    if (instance && (flavour === 'mysql' || flavour === 'sqlite' || (flavour === 'postgres' && mayHoldOtherKey))) {
       const [key] = await this.#realKeys(model, spec, [values], { ...options, upsertKeys, updateOnDuplicate: [] });
-      instance.dataValues[spec.key] = key;
+      if (slots.length > 0 || key !== null) instance.dataValues[spec.key] = key;
     }
     return result;
   }
 
-  statement(sql: string, { idframeKey: place }: Tagged): string {
+  updating(options: Tagged | undefined): void {
+    if (!options?.idframeKey || !options.updateOnDuplicate) return;
+    const { field, table } = options.idframeKey;
     const generator = generatorOf(this.models.sequelize);
-    return place
-      ? keepingKey(sql, generator.quoteIdentifier(place.column), generator.quoteIdentifier(place.table))
-      : sql;
+    options.updateOnDuplicate = keepingKey(options.updateOnDuplicate, field, table, (name) =>
+      generator.quoteIdentifier(name),
+    );
   }
 
   /** Adds the key to a list of fields that shuts it out. True if it did: the key is then not the caller's to give. */
@@ -169,36 +180,46 @@ export class SequelizeKeys implements Hooks {
 
   async #fill(instances: Model[], spec: FieldSpec, options: Options): Promise<void> {
     const isShutOut = this.#admitKey(spec, options);
-    const slots: Slot[] = [];
+    const among = mayMeetRows(options) ? instances.map(({ dataValues }) => dataValues) : undefined;
+    const [slots, filled]: [Slot[], Slot[]] = [[], []];
     for (const { dataValues: row } of instances) {
-      if (lacksKey(row, spec) || (isShutOut && !this.#drawn.has(row))) slots.push({ row, spec });
+      if (lacksKey(row, spec) || (isShutOut && !this.#drawn.has(row))) slots.push({ row, spec, among });
+      else if (among && this.#drawn.get(row) === false) filled.push({ row, spec, among });
     }
-    await this.models.fill(slots, options);
-    for (const { row } of slots) this.#drawn.add(row);
+    await this.models.fill(slots, options, filled);
+    for (const some of [slots, filled]) for (const { row } of some) this.#drawn.set(row, among !== undefined);
   }
 
   async #realKeys(model: AnyModel, spec: FieldSpec, records: Values[], options: Options): Promise<unknown[]> {
     const { flavour, sequelize } = this.models;
     if (!flavour) return records.map(() => null);
-    const attributes = new Map(Object.values(model.rawAttributes).map((attribute) => [attribute.field, attribute]));
+    const generator = generatorOf(sequelize);
+    const spelled = (field: string): string => placeWritten(flavour, `t.${generator.quoteIdentifier(field)}`).column;
+    const attributes = new Map(Object.values(model.rawAttributes).map((each) => [spelled(each.field ?? ''), each]));
     const cell = (row: number, column: string): string | undefined => {
-      const value = records[row]?.[column];
-      return isMissing(value) ? undefined : generatorOf(sequelize).escape(value, attributes.get(column));
+      const attribute = attributes.get(column);
+      const value = records[row]?.[attribute?.field ?? column];
+      return isMissing(value) ? undefined : generator.escape(value, attribute);
     };
     const keys = await realKeys({
       flavour,
       place: spec.place,
       run: this.models.runner(options),
-      keys: records.map((record) => record[spec.place.column]),
+      keys: records.map((record) => record[spec.field]),
       cell: options.updateOnDuplicate && cell,
-      target: options.upsertKeys,
+      target: options.upsertKeys?.filter((field) => typeof field === 'string').map(spelled),
     });
     return keys.map((key) => (key === undefined ? null : spec.present(key)));
   }
 }
 
-function tagged(options: Options, { place }: FieldSpec): Tagged {
-  return { ...options, idframeKey: place };
+function tagged(options: Options, { field, place }: FieldSpec): Tagged {
+  return { ...options, idframeKey: { field, table: place.table } };
+}
+
+function asNumber(key: unknown): unknown {
+  if (typeof key !== 'string' || !/^\d+$/.test(key)) return key;
+  return Number.isSafeInteger(Number(key)) ? Number(key) : BigInt(key);
 }
 
 /** The columns by which Sequelize matches an upsert that names none. */

@@ -1,4 +1,15 @@
-import { asText, type ColumnPlace, cellsOf, type Flavour, literal, quote, quoteTable, type RunSql } from './flavour.js';
+import { messageOf } from '../../errors.js';
+import {
+  asText,
+  type ColumnPlace,
+  cellsOf,
+  DENIED,
+  type Flavour,
+  literal,
+  quote,
+  quoteTable,
+  type RunSql,
+} from './flavour.js';
 
 /** An insert that may have met existing rows, on a database that does not say which. */
 export interface Upsert {
@@ -20,19 +31,38 @@ function chunks<T>(items: readonly T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size));
 }
 
-/** Which of the keys have a row. */
-export async function storedKeys({ flavour, place, run, keys }: Upsert): Promise<Set<string | undefined>> {
-  const key = quote(flavour, place.column);
+/** Whether a row whose key is in use would be updated or skipped, and not refused. MySQL takes no notice of a target. */
+export function mayHitByKey(
+  flavour: Flavour | undefined,
+  key: string,
+  target: readonly unknown[] | undefined,
+): boolean {
+  return flavour === 'mysql' || !target?.length || target.includes(key);
+}
+
+/** Which of the keys have a row. Undefined for an account that may not read them. */
+export async function storedKeys({ flavour, place, run, keys }: Upsert): Promise<Set<string | undefined> | undefined> {
+  const [table, key] = [quoteTable(flavour, place), quote(flavour, place.column)];
+  // On PostgreSQL it is asked first, since a refusal would end the transaction.
+  if (flavour === 'postgres') {
+    const names = [table, place.column].map((name) => literal(flavour, name)).join(', ');
+    if ((await run(`SELECT 1 AS may WHERE has_column_privilege(${names}, 'SELECT')`)).length === 0) return undefined;
+  }
   const stored = new Set<string | undefined>();
-  for (const some of chunks(keys, KEYS_PER_QUERY)) {
-    const list = some.map((value) => literal(flavour, String(value))).join(', ');
-    const query = `SELECT ${asText(flavour, key)} AS stored FROM ${quoteTable(flavour, place)} WHERE ${key} IN (${list})`;
-    for (const [found] of await cellsOf(run, query)) stored.add(found);
+  try {
+    for (const some of chunks(keys, KEYS_PER_QUERY)) {
+      const list = some.map((value) => literal(flavour, String(value))).join(', ');
+      const query = `SELECT ${asText(flavour, key)} AS found_key FROM ${table} WHERE ${key} IN (${list})`;
+      for (const [found] of await cellsOf(run, query)) stored.add(found);
+    }
+  } catch (error) {
+    if (!DENIED.test(messageOf(error))) throw error;
+    return undefined;
   }
   return stored;
 }
 
-/** MySQL takes no notice of a target: the first unique index that a row breaks decides. */
+/** On MySQL the first unique index that a row breaks decides. */
 async function uniqueColumns({ flavour, place, run, target }: Upsert): Promise<(readonly string[])[]> {
   if (flavour !== 'mysql') return target ? [target] : [];
   const indexes = new Map<string | undefined, string[]>();
@@ -51,16 +81,9 @@ function lookUp({ flavour, place, cell }: Upsert, indexes: (readonly string[])[]
     if (values.includes(undefined)) return [];
     const where = columns.map((column, at) => `${quote(flavour, column)} = ${values[at]}`).join(' AND ');
     const key = asText(flavour, quote(flavour, place.column));
-    return `(SELECT ${key} FROM ${quoteTable(flavour, place)} WHERE ${where} LIMIT 1${lock})`;
+    return `(SELECT MAX(${key}) FROM ${quoteTable(flavour, place)} WHERE ${where}${lock})`;
   });
   return selects.length > 0 ? `COALESCE(${selects.join(', ')}, NULL)` : 'NULL';
-}
-
-/** On PostgreSQL it is asked first, since a refusal would end the transaction. */
-async function mayReadKeys({ flavour, place, run }: Upsert): Promise<boolean> {
-  if (flavour !== 'postgres') return true;
-  const names = [quoteTable(flavour, place), place.column].map((name) => literal(flavour, name));
-  return (await cellsOf(run, `SELECT 1 AS may WHERE has_column_privilege(${names.join(', ')}, 'SELECT')`)).length > 0;
 }
 
 /**
@@ -68,15 +91,18 @@ async function mayReadKeys({ flavour, place, run }: Upsert): Promise<boolean> {
  * insert gets the keys that were sent.
  */
 export async function realKeys(upsert: Upsert): Promise<(string | undefined)[]> {
-  if (!(await mayReadKeys(upsert))) return upsert.keys.map((key) => (upsert.cell ? undefined : String(key)));
   const stored = await storedKeys(upsert);
+  if (!stored) return upsert.keys.map((key) => (upsert.cell ? undefined : String(key)));
   const keys = upsert.keys.map((key) => (stored.has(String(key)) ? String(key) : undefined));
   const met = keys.flatMap((key, row) => (key === undefined ? [row] : []));
-  if (met.length === 0 || !upsert.cell || !['mysql', 'sqlite'].includes(upsert.flavour)) return keys;
+  if (met.length === 0 || !upsert.cell) return keys;
   const indexes = await uniqueColumns(upsert);
   for (const rows of chunks(met, ROWS_PER_QUERY)) {
     const columns = rows.map((row, at) => `${lookUp(upsert, indexes, row)} AS k${at}`);
-    const [found = []] = await cellsOf(upsert.run, `SELECT ${columns.join(', ')}`);
+    const [found = []] = await cellsOf(
+      upsert.run,
+      `SELECT ${columns.join(', ')}${upsert.flavour === 'oracle' ? ' FROM dual' : ''}`,
+    );
     rows.forEach((row, at) => {
       keys[row] = found[at];
     });
@@ -85,12 +111,21 @@ export async function realKeys(upsert: Upsert): Promise<(string | undefined)[]> 
 }
 
 /**
- * Turns an upsert's assignment to the key into one that changes nothing. Dropping it could leave none, and
- * ORMs then write INSERT IGNORE, which also passes over bad data. `key` and `table` come quoted.
+ * An upsert's columns to update, from which the ORM writes `key = table.key` in place of the new key. Dropping the key
+ * could leave none, and ORMs then write INSERT IGNORE, which also passes over bad data. They take no expression here,
+ * but make each assignment in `map`. `table` is its name or alias in the statement.
  */
-export function keepingKey(sql: string, key: string, table: string): string {
-  const forms = [`=EXCLUDED.${key}`, ` = EXCLUDED.${key}`, `=VALUES(${key})`, ` = VALUES(${key})`];
-  const [at = -1, length = 0] =
-    forms.map((form) => [sql.lastIndexOf(key + form), (key + form).length] as const).sort(([a], [b]) => b - a)[0] ?? [];
-  return at < 0 ? sql : `${sql.slice(0, at)}${key} = ${table}.${key}${sql.slice(at + length)}`;
+export function keepingKey(
+  columns: readonly string[],
+  key: string,
+  table: string,
+  quoteName: (name: string) => string,
+): string[] {
+  const unchanged = `${quoteName(key)} = ${quoteName(table)}.${quoteName(key)}`;
+  const map = (write: (name: string) => unknown): unknown[] =>
+    columns.map((name) => {
+      const written = write(name);
+      return name === key && typeof written === 'string' ? unchanged : written;
+    });
+  return Object.defineProperty([...columns], 'map', { value: map });
 }

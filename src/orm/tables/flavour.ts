@@ -1,3 +1,5 @@
+import { splitName } from '../../stores/sql/names.js';
+
 /** The kinds of SQL in which a plugin can ask the application's database about its tables. */
 export type Flavour = 'postgres' | 'mysql' | 'sqlite' | 'mssql' | 'oracle';
 
@@ -6,6 +8,8 @@ export type RunSql = (text: string) => PromiseLike<readonly object[]>;
 
 /** A column, with its table and schema, as the database spells them. */
 export interface ColumnPlace {
+  /** On SQL Server. */
+  database?: string | undefined;
   schema?: string | undefined;
   table: string;
   column: string;
@@ -13,9 +17,23 @@ export interface ColumnPlace {
   lastKey?: bigint | undefined;
 }
 
-export function pathOf({ schema, table, column }: ColumnPlace): string[] {
-  return [schema ?? [], table, column].flat();
+export function pathOf({ database, schema, table, column }: ColumnPlace): string[] {
+  return database ? [database, schema ?? '', table, column] : [schema ?? [], table, column].flat();
 }
+
+export function placeAt(path: readonly string[]): ColumnPlace {
+  const [column = '', table = '', schema, database] = path.toReversed();
+  return { database, schema: schema || undefined, table, column };
+}
+
+/** From `TABLE.COLUMN` as an ORM writes it in SQL, where the database changes the case of what is not quoted. */
+export function placeWritten(flavour: Flavour | undefined, written: string): ColumnPlace {
+  const fold = (text: string): string =>
+    flavour === 'oracle' ? text.toUpperCase() : flavour === 'postgres' ? text.replace(/[A-Z]+/g, toLower) : text;
+  return placeAt(splitName('The table', written, 2, 4).map(({ text, wasQuoted }) => (wasQuoted ? text : fold(text))));
+}
+
+const toLower = (text: string): string => text.toLowerCase();
 
 const NAMES: [Flavour, RegExp][] = [
   ['postgres', /postgre|cockroach|^pg/i],
@@ -37,15 +55,16 @@ export function quote(flavour: Flavour, name: string): string {
   return mark + name.replaceAll(mark, mark + mark) + mark;
 }
 
-export function quoteTable(flavour: Flavour, { schema, table }: ColumnPlace): string {
-  return (schema ? `${quote(flavour, schema)}.` : '') + quote(flavour, table);
+export function quoteTable(flavour: Flavour, place: ColumnPlace): string {
+  const parts = pathOf(place).slice(0, -1);
+  return parts.map((part) => part && quote(flavour, part)).join('.');
 }
 
 export function literal(flavour: Flavour, text: string): string {
   // Whether a backslash escapes is a setting in these two, so neither form depends on it.
   if (flavour === 'postgres') return `E'${text.replace(/['\\]/g, '$&$&')}'`;
   if (flavour === 'mysql' && text.includes('\\')) return `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
-  return `'${text.replaceAll("'", "''")}'`;
+  return `${flavour === 'mssql' && /[^ -~]/.test(text) ? 'N' : ''}'${text.replaceAll("'", "''")}'`;
 }
 
 /** Keys cross the ORM's driver as text, which no setting of the application's can round. */
@@ -53,6 +72,9 @@ export function asText(flavour: Flavour, expression: string): string {
   if (flavour === 'oracle') return `TO_CHAR(${expression})`;
   return `CAST(${expression} AS ${{ postgres: 'text', mysql: 'CHAR', sqlite: 'TEXT', mssql: 'VARCHAR(64)' }[flavour]})`;
 }
+
+/** Each ORM wraps a driver's error in its own way, but all keep the message. */
+export const DENIED = /command denied|permission was denied|ORA-01031|ORA-41900/i;
 
 /** Cells go by position, since an ORM may rename columns. */
 export async function cellsOf(run: RunSql, text: string): Promise<(string | undefined)[][]> {

@@ -1,8 +1,19 @@
+import type { Doubt } from '../../allocator/key-floor.js';
 import { largestRealKey } from '../../allocator/placeholders.js';
 import { IdframeError, messageOf } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
 import { capacityOf } from '../../stores/sql/catalog.js';
-import { asText, type ColumnPlace, cellsOf, type Flavour, literal, quote, quoteTable, type RunSql } from './flavour.js';
+import {
+  asText,
+  type ColumnPlace,
+  cellsOf,
+  DENIED,
+  type Flavour,
+  literal,
+  quote,
+  quoteTable,
+  type RunSql,
+} from './flavour.js';
 
 /** What a first look at a column finds. `filtered` is a table under row-level security. */
 type Sight = 'numbers' | 'text' | 'missing' | 'denied' | 'filtered';
@@ -51,14 +62,17 @@ async function look(run: RunSql, flavour: Flavour, place: ColumnPlace): Promise<
     const [[found = ''] = []] = await cellsOf(run, `SELECT ${kind} AS kind FROM ${quoteTable(flavour, place)}`);
     return /text|char/.test(found) ? 'text' : 'numbers';
   } catch (error) {
-    // Each ORM wraps a driver's error in its own way, but all keep the message. Oracle has one for both causes.
     const message = messageOf(error);
-    if (/command denied|permission was denied|ORA-01031|ORA-00942|ORA-41900/i.test(message)) return 'denied';
-    if (/no such (table|column)|doesn't exist|Unknown column|Invalid (object|column) name/i.test(message))
+    if (DENIED.test(message)) return 'denied';
+    if (
+      /no such (table|column)|doesn't exist|Unknown column|Invalid (object|column) name|ORA-009(42|04)/i.test(message)
+    )
       return 'missing';
     throw error;
   }
 }
+
+const CURRENT_SCHEMA = "SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA')";
 
 /** Selects the column's type, as `capacityOf` reads it. */
 function typeQuery(flavour: Flavour, place: ColumnPlace): string {
@@ -71,12 +85,29 @@ function typeQuery(flavour: Flavour, place: ColumnPlace): string {
       FROM pg_attribute JOIN pg_type y ON y.oid = atttypid WHERE attrelid = to_regclass(${literal(flavour, quoted)}) AND attname = ${column}`,
     mysql: `SELECT CAST(column_type AS CHAR) AS kind FROM information_schema.columns
       WHERE table_schema = ${schema ?? 'DATABASE()'} AND table_name = ${table} AND column_name = ${column}`,
-    mssql: `SELECT CONCAT(TYPE_NAME(system_type_id), '(', [precision], ',', scale, ')') AS kind FROM sys.columns
-      WHERE object_id = OBJECT_ID(N${literal(flavour, quoted)}) AND name = N${column}`,
+    mssql: `SELECT CONCAT(TYPE_NAME(system_type_id), '(', [precision], ',', scale, ')') AS kind
+      FROM ${place.database ? `${quote(flavour, place.database)}.` : ''}sys.columns
+      WHERE object_id = OBJECT_ID(${literal(flavour, quoted)}) AND name = ${column}`,
     oracle: `SELECT 'number(' || COALESCE(data_precision, 38) || ')' AS kind FROM all_tab_columns
-      WHERE owner = ${schema ?? "SYS_CONTEXT('USERENV', 'CURRENT_SCHEMA')"} AND table_name = ${table} AND column_name = ${column}`,
+      WHERE owner = ${schema ?? CURRENT_SCHEMA} AND table_name = ${table} AND column_name = ${column}`,
     sqlite: "SELECT 'integer' AS kind",
   }[flavour];
+}
+
+/** Selects a row if the table is a view. */
+function viewQuery(flavour: Flavour, place: ColumnPlace): string {
+  const [schema, table] = [place.schema, place.table].map((name) => name && literal(flavour, name));
+  const quoted = literal(flavour, quoteTable(flavour, place));
+  return `SELECT 1 AS is_view ${
+    {
+      postgres: `FROM pg_class WHERE oid = to_regclass(${quoted}) AND relkind = 'v'`,
+      mysql: `FROM information_schema.tables
+        WHERE table_schema = ${schema ?? 'DATABASE()'} AND table_name = ${table} AND table_type = 'VIEW'`,
+      mssql: `WHERE OBJECT_ID(${quoted}, 'V') IS NOT NULL`,
+      oracle: `FROM all_views WHERE owner = ${schema ?? CURRENT_SCHEMA} AND view_name = ${table}`,
+      sqlite: `FROM sqlite_master WHERE type = 'view' AND name = ${table} COLLATE NOCASE`,
+    }[flavour]
+  }`;
 }
 
 /** The largest key in a range, by plain SQL, from which no scope or soft-delete filter hides a row. */
@@ -86,9 +117,13 @@ export async function largestKey(
   place: ColumnPlace,
   range: KeyRange,
   throughStore: () => Promise<bigint | undefined>,
+  doubt: (why: Doubt) => void,
 ): Promise<bigint | undefined> {
   const sight = await look(run, flavour, place);
-  if (sight === 'missing') return undefined;
+  if (sight === 'missing') {
+    doubt('missing');
+    return undefined;
+  }
   if (sight === 'denied') throw new IdframeError('UNAUTHORIZED', "The application's account may not read that column.");
   if (sight === 'filtered') {
     return throughStore().catch((cause: unknown) => {
@@ -97,6 +132,7 @@ export async function largestKey(
       });
     });
   }
+  if ((await run(viewQuery(flavour, place))).length > 0) doubt('view');
   const column = quote(flavour, place.column);
   const key = sight === 'text' ? TEXT_KEYS[flavour].asNumber(column) : column;
   async function largest({ first, last }: KeyRange): Promise<bigint | undefined> {

@@ -2,6 +2,7 @@ import {
   BIND_COLUMN,
   type BoundColumn,
   CLEAR_COLUMN,
+  type Doubt,
   ID_RANGE,
   type IdRange,
   SINCE_RESET,
@@ -9,12 +10,16 @@ import {
 import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
 import { RELOAD_IDLE_SECONDS, truncated, truncationQuery } from '../../stores/postgres/truncation.js';
-import { fillSlots, type IdSource, type Slot } from '../keys.js';
+import { fillSlots, type IdSource, type KeySpec, type Slot } from '../keys.js';
+import { storedKeys } from './conflicting-rows.js';
 import { type ColumnPlace, cellsOf, type Flavour, literal, pathOf, quoteTable, type RunSql } from './flavour.js';
 import { largestKey } from './largest-key.js';
+import { byStatement, replaceUsedKeys } from './used-keys.js';
 
 /** How long a pool may take before it counts as full of callers that draw IDs past the plugin. */
 const POOL_PATIENCE_MS = 500;
+/** For a column that may not be read. */
+const LOOK_AGAIN_MS = 60_000;
 
 /** The ways into an application's database. */
 export interface Access {
@@ -23,6 +28,8 @@ export interface Access {
   pooled?: RunSql | undefined;
   /** On a connection made for the purpose. */
   spare?: RunSql | undefined;
+  /** Completes a place, where the ORM learns its schema only on connecting. */
+  locate?: ((place: ColumnPlace) => Promise<ColumnPlace>) | undefined;
 }
 
 type Largest = Promise<bigint | undefined>;
@@ -47,10 +54,17 @@ export function isSequence(source: IdSource): source is IdSource & Bindable {
   return BIND_COLUMN in source;
 }
 
-function entriesOf<Value>(all: WeakMap<object, Map<string, Value>>, owner: object): Map<string, Value> {
-  const entries = all.get(owner) ?? new Map<string, Value>();
-  all.set(owner, entries);
-  return entries;
+/** What is known of one column for one sequence. */
+interface Watch {
+  column: BoundColumn;
+  isBound: boolean;
+  /** The sequence's `SINCE_RESET` when it was last taken to be above the column's keys. */
+  clearedIn: object | undefined;
+  clearing: Promise<void> | undefined;
+  /** Set if the keys could not be seen. */
+  lookAgainAt: number | undefined;
+  /** Whether the application has been told that drawn keys cannot be looked up. */
+  isBlind: boolean;
 }
 
 /**
@@ -59,10 +73,7 @@ function entriesOf<Value>(all: WeakMap<object, Map<string, Value>>, owner: objec
  */
 export class TableReader {
   readonly access: Access;
-  /** The columns that each source was given at start-up. */
-  readonly #bound = new WeakMap<IdSource, Map<string, undefined>>();
-  /** The others that it has moved above since its last reset. One that is being looked at has the promise of that. */
-  readonly #cleared = new WeakMap<object, Map<string, Promise<void> | undefined>>();
+  readonly #watches = new WeakMap<IdSource, Map<string, Watch>>();
   readonly #loans = new Set<Loan>();
   readonly #borrowers = new Set<(loan: Loan) => void>();
 
@@ -70,32 +81,35 @@ export class TableReader {
     this.access = access;
   }
 
-  /** At start-up. */
-  bind(source: IdSource, place: ColumnPlace): void {
+  /** At start-up. Unless `isTrusted`, a row that the sequence has already is checked against the keys too. */
+  bind(source: IdSource, place: ColumnPlace, isTrusted = true): void {
     if (!isSequence(source)) return;
-    const [known, column] = [entriesOf(this.#bound, source), this.#columnAt(place)];
-    if (known.has(column.path.join('\0'))) return;
-    known.set(column.path.join('\0'), undefined);
-    source[BIND_COLUMN](column);
+    const watch = this.#watch(source, place);
+    if (watch.isBound) return;
+    watch.isBound = true;
+    if (isTrusted) watch.clearedIn = source[SINCE_RESET] ?? source;
+    source[BIND_COLUMN](watch.column);
   }
 
-  /** Before an insert whose schema is chosen only now. The sequence may have started without regard to that table. */
+  /** Before an insert: moves the sequence above keys that it has not seen since its last reset, such as a tenant's. */
   admit(source: IdSource, place: ColumnPlace, held: RunSql | undefined): Promise<void> | undefined {
     if (!isSequence(source)) return undefined;
-    const [known, column] = [entriesOf(this.#cleared, source[SINCE_RESET] ?? source), this.#columnAt(place)];
-    const key = column.path.join('\0');
-    if (this.#bound.get(source)?.has(key)) return undefined;
-    if (known.has(key)) {
-      const clearing = known.get(key);
+    const [watch, since] = [this.#watch(source, place), source[SINCE_RESET] ?? source];
+    const { clearedIn, clearing, lookAgainAt } = watch;
+    if (clearedIn === since && (lookAgainAt === undefined || performance.now() < lookAgainAt))
       return clearing && this.lending(held, () => clearing);
-    }
-    const clearing = this.lending(held, () => source[CLEAR_COLUMN](column));
-    known.set(key, clearing);
-    clearing.then(
-      () => known.set(key, undefined),
-      () => known.delete(key),
+    watch.clearedIn = since;
+    watch.lookAgainAt = undefined;
+    watch.clearing = this.lending(held, () => source[CLEAR_COLUMN](watch.column)).then(
+      () => {
+        watch.clearing = undefined;
+      },
+      (error: unknown) => {
+        watch.clearedIn = undefined;
+        throw error;
+      },
     );
-    return clearing;
+    return watch.clearing;
   }
 
   /** `held` runs SQL on the connection that the caller holds, if it holds one. */
@@ -113,23 +127,81 @@ export class TableReader {
   }
 
   async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
-    if (slots.length > 0) await this.lending(held, () => fillSlots(slots));
+    if (slots.length === 0) return;
+    let [last, mayHitRows]: [KeySpec | undefined, boolean] = [undefined, false];
+    for (const { spec, among } of slots) {
+      const admitting = spec !== last && spec.place && this.admit(spec.source, spec.place, held);
+      if (admitting) await admitting;
+      last = spec;
+      mayHitRows ||= among !== undefined;
+    }
+    await this.lending(held, () => fillSlots(slots));
+    if (mayHitRows) await this.replaceUsed(slots, held);
   }
 
-  #columnAt(place: ColumnPlace): BoundColumn {
-    return {
-      path: pathOf(place),
-      lastKey: () => place.lastKey,
-      largest: (range, throughStore) => this.#largest(place, range, throughStore),
+  /** For filled slots that have `among`: draws again until no row has one of their keys. */
+  async replaceUsed(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
+    const { flavour, pooled, locate } = this.access;
+    const run = held ?? pooled;
+    for (const statement of byStatement(slots)) {
+      const { source, place } = statement[0].spec;
+      if (!flavour || !run || !place || !isSequence(source)) continue;
+      const [watch, name] = [this.#watch(source, place), show(pathOf(place).join('.'))];
+      const found = (await locate?.(place)) ?? place;
+      const isChecked = await replaceUsedKeys(statement, {
+        storedKeys: (keys) => storedKeys({ flavour, place: found, run, keys }),
+        fill: (some) => this.lending(held, () => fillSlots(some)),
+        moveOn: async (key) => {
+          await this.lending(held, () => source[CLEAR_COLUMN](watch.column));
+          source[ID_RANGE]?.warn(
+            `Sequence ${show(source.name)} drew ${key}, which a row has in ${name}, and has moved on. Other processes may hold such keys too: after rows were stored with keys of their own, run "idframe sync" and restart them.`,
+          );
+        },
+      });
+      if (isChecked || watch.isBlind) continue;
+      watch.isBlind = true;
+      source[ID_RANGE]?.warn(
+        `The application's account may not read ${name}, so an insert could skip or update a row that has a drawn key already. Grant it SELECT on that column.`,
+      );
+    }
+  }
+
+  #watch(source: IdSource, place: ColumnPlace): Watch {
+    const watches = this.#watches.get(source) ?? new Map<string, Watch>();
+    const path = pathOf(place);
+    const known = watches.get(path.join('\0'));
+    if (known) return known;
+    const largest: BoundColumn['largest'] = async (range, throughStore, doubt) => {
+      const doubting = (why: Doubt): void => {
+        // An insert into a table that is really missing fails, so to look at each costs nothing.
+        if (why === 'missing') watch.lookAgainAt = 0;
+        doubt?.(why);
+      };
+      try {
+        return await this.#largest((await this.access.locate?.(place)) ?? place, range, throughStore, doubting);
+      } catch (error) {
+        if ((error as IdframeError).retryable === false) watch.lookAgainAt = performance.now() + LOOK_AGAIN_MS;
+        throw error;
+      }
     };
+    const watch: Watch = {
+      column: { path, lastKey: () => place.lastKey, largest },
+      isBound: false,
+      clearedIn: undefined,
+      clearing: undefined,
+      lookAgainAt: undefined,
+      isBlind: false,
+    };
+    this.#watches.set(source, watches.set(path.join('\0'), watch));
+    return watch;
   }
 
-  #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest): Largest {
+  #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest, doubt: (why: Doubt) => void): Largest {
     const { flavour, pooled, spare } = this.access;
     const [loan] = this.#loans;
     if (!flavour || (!loan && !pooled)) return throughStore();
     const read = (run: RunSql): Largest =>
-      largestKey(run, flavour, place, range, throughStore).catch((cause: unknown) => {
+      largestKey(run, flavour, place, range, throughStore, doubt).catch((cause: unknown) => {
         if (cause instanceof IdframeError) throw cause;
         const message = `Cannot read the keys in ${show(place.table)}, above which a new sequence must start: ${messageOf(cause)}. Mend that, or make the sequence with "idframe create --start".`;
         throw new IdframeError('UNAVAILABLE', message, { cause });

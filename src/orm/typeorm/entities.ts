@@ -1,6 +1,7 @@
-import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
+import type { DataSource, EntityMetadata, EntitySchema, QueryRunner } from 'typeorm';
 import { presenter } from '../conversions.js';
-import type { Column } from '../internals/typeorm.js';
+import type { DeclaredKey, EveryTable } from '../every-table.js';
+import { type Column, takeOver } from '../internals/typeorm.js';
 import { asRead, type Binding, isMissing, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
 import {
   ancestry,
@@ -11,16 +12,24 @@ import {
   type UseIdsOptions,
 } from '../models.js';
 import { guardSharedColumns } from '../shared-columns.js';
-import { type ColumnPlace, type Flavour, flavourOf } from '../tables/flavour.js';
+import { type ColumnPlace, type Flavour, flavourOf, placeAt, type RunSql } from '../tables/flavour.js';
 import { TableReader } from '../tables/reader.js';
 
 export interface ColumnSpec extends KeySpec, ModelKey {
   column: Column;
   place: ColumnPlace;
-  /** A key as the driver reads it, before any transformer. */
-  read(id: unknown): unknown;
   /** The property's value for a key that a row has. */
   hydrate(id: unknown): unknown;
+}
+
+function columnOf({ columns }: EntityMetadata, key: string): Column | undefined {
+  const column = columns.find(({ propertyPath, embeddedMetadata }) => propertyPath === key && !embeddedMetadata);
+  return column?.isVirtual || column?.isVirtualProperty ? undefined : column;
+}
+
+/** TypeORM's own statements split the path in this way. */
+function placeOf({ tablePath }: EntityMetadata, { databaseName }: Column): ColumnPlace {
+  return placeAt([...tablePath.split('.'), databaseName]);
 }
 
 /** The keys of one data source's entities. */
@@ -30,6 +39,8 @@ export class BoundEntities {
   readonly #reader: TableReader;
   readonly #bindings = new ModelBindings<EntityMetadata>({
     nameOf: ({ name }) => name,
+    nameOfSchema: (schema) => (schema as EntitySchema).options?.name,
+    declarationOf: (metadata, key) => this.#declarationOf(metadata, key),
     lineageOf: ({ name, target, parentEntityMetadata: parent }) => [name, ...ancestry(target), parent?.name],
     primaryKeysOf: ({ primaryColumns }) => primaryColumns.map(({ propertyPath }) => propertyPath),
     isDerived: ({ columns }, key) => columns.some((column) => column.propertyPath === key && column.referencedColumn),
@@ -41,17 +52,19 @@ export class BoundEntities {
   constructor(dataSource: DataSource) {
     this.dataSource = dataSource;
     this.flavour = flavourOf(dataSource.options.type);
-    this.#reader = new TableReader({ flavour: this.flavour, pooled: (text) => dataSource.query(text) });
+    this.#reader = new TableReader({ flavour: this.flavour, pooled: this.runnerOn(undefined) });
   }
 
-  add(
-    entities: Iterable<readonly [unknown, Binding]>,
-    options: UseIdsOptions | undefined,
-    nameOf: (schema: object) => string | undefined,
-  ): void {
-    this.#bindings.add(entities, options, nameOf);
+  add(entities: Iterable<readonly [unknown, Binding]>, options: UseIdsOptions | undefined): void {
+    this.#bindings.add(entities, options);
     this.#bindings.checkAllUsed(this.dataSource.entityMetadatas);
     this.#readEntities();
+  }
+
+  addRest(rule: EveryTable): void {
+    this.#bindings.addRest(rule);
+    this.#readFrom = undefined;
+    if (this.dataSource.isInitialized) this.#readEntities();
   }
 
   specOf(metadata: EntityMetadata): ColumnSpec | undefined {
@@ -60,11 +73,25 @@ export class BoundEntities {
   }
 
   fill(slots: readonly Slot[], runner: QueryRunner | undefined): Promise<void> {
-    return this.#reader.fill(slots, runner && ((text) => runner.query(text)));
+    return this.#reader.fill(slots, runner && this.runnerOn(runner));
+  }
+
+  runnerOn(runner: QueryRunner | undefined): RunSql {
+    return (text) => (runner ?? this.dataSource).query(text);
+  }
+
+  #declarationOf(metadata: EntityMetadata, key: string): DeclaredKey | undefined {
+    const column = columnOf(metadata, key);
+    if (!column || column.asExpression || !column.isInsert || metadata.tableType === 'view') return undefined;
+    const { precision, unsigned, isGenerated, generationStrategy } = column;
+    if (generationStrategy === 'uuid') return undefined;
+    const type = `${this.dataSource.driver.normalizeType(column)}${precision ? `(${precision})` : ''}${unsigned ? ' unsigned' : ''}`;
+    return { flavour: this.flavour, table: placeOf(metadata, column).table, type, isGenerated };
   }
 
   #readEntities(): void {
     const { entityMetadatas } = this.dataSource;
+    if (!this.#readFrom) this.#bindings.checkAllUsed(entityMetadatas);
     const specs = new Map<EntityMetadata, ColumnSpec>();
     for (const metadata of entityMetadatas) {
       const found = metadata.tableType === 'view' ? undefined : this.#bindings.find(metadata);
@@ -77,16 +104,17 @@ export class BoundEntities {
       if (spec.column.isPrimary) for (const other of kin) specs.set(other, this.#checked(other, spec));
     }
     guardSharedColumns(specs.values());
-    for (const { source, place } of specs.values()) this.#reader.bind(source, place);
+    for (const { source, place, isAutomatic } of specs.values()) this.#reader.bind(source, place, !isAutomatic);
     this.#specs = specs;
     this.#readFrom = entityMetadatas;
   }
 
-  #checked(metadata: EntityMetadata, { source, key, keysBeforeHooks }: ModelKey): ColumnSpec {
-    const { name, columns, schema, database, tableName } = metadata;
-    const column = columns.find(({ propertyPath, embeddedMetadata }) => propertyPath === key && !embeddedMetadata);
-    if (!column || column.isVirtual || column.isVirtualProperty) throw noSuchKey(name, key);
+  #checked(metadata: EntityMetadata, { source, key, keysBeforeHooks, isAutomatic }: ModelKey): ColumnSpec {
+    const { name } = metadata;
+    const column = columnOf(metadata, key);
+    if (!column) throw noSuchKey(name, key);
     const { flavour } = this;
+    if (isAutomatic && column.isGenerated) takeOver(this.dataSource, column);
     if (column.isGenerated || column.asExpression || !column.isInsert) {
       const first =
         flavour === 'postgres'
@@ -109,9 +137,10 @@ export class BoundEntities {
       source,
       key,
       keysBeforeHooks,
+      isAutomatic,
       column,
-      place: { schema: flavour === 'mysql' ? database : schema, table: tableName, column: column.databaseName },
-      read,
+      place: placeOf(metadata, column),
+      store: transformer ? (value) => read(conversion.toColumn(value)) : undefined,
       hydrate: transformer ? (id) => conversion.fromColumn(read(id)) : read,
       present: transformer ? presenter(conversion) : read,
       isGiven: relation && ((row) => !isMissing(relation.getEntityValue(row))),

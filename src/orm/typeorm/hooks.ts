@@ -1,6 +1,7 @@
 import type { DataSource, EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Builder, Hooks, Save, Statement, Subject } from '../internals/typeorm.js';
 import { lacksKey, slotsIn } from '../keys.js';
+import { beginDraw, type Draw, drawOn, needsKey, showDraw } from './draws.js';
 import { BoundEntities, type ColumnSpec } from './entities.js';
 import { KeyedInsert } from './insert.js';
 
@@ -9,7 +10,7 @@ interface Drawn {
   subject: Subject;
   row: ObjectLiteral;
   spec: ColumnSpec;
-  id?: unknown;
+  draw: Draw;
 }
 
 export class TypeormKeys implements Hooks {
@@ -26,23 +27,26 @@ export class TypeormKeys implements Hooks {
     const drawn: Drawn[] = [];
     for (const subject of save.insertSubjects) {
       const spec = this.entities.specOf(subject.metadata);
-      if (!spec || !subject.entity || !lacksKey(subject.entity, spec)) continue;
+      const row = subject.entity;
+      if (!spec || !row || !needsKey(row, spec, drawOn(row, spec))) continue;
       // A cascade from the other side of a relation sets the key too.
       const relation = spec.column.relationMetadata;
       if (relation && subject.changeMaps.some((change) => change.relation === relation && change.value)) continue;
-      drawn.push({ subject, row: subject.entity, spec });
+      drawn.push({ subject, row, spec, draw: beginDraw(row, spec) });
+      row[spec.key] = undefined;
     }
-    await this.entities.fill(
-      drawn.filter(({ spec }) => spec.keysBeforeHooks),
-      save.queryRunner,
-    );
-    for (const each of drawn) each.id = each.row[each.spec.key];
     this.#saves.set(save, drawn);
     try {
+      await this.#draw(
+        drawn.filter(({ spec }) => spec.keysBeforeHooks),
+        save,
+      );
       await proceed();
     } catch (error) {
-      for (const { row, spec, id } of drawn) if (row[spec.key] === id) row[spec.key] = undefined;
+      for (const { row, spec, draw } of drawn) if (row[spec.key] === draw.id) row[spec.key] = undefined;
       throw error;
+    } finally {
+      for (const { draw } of drawn) draw.isPending = false;
     }
   }
 
@@ -52,26 +56,41 @@ export class TypeormKeys implements Hooks {
    */
   async saveInserts(save: Save, proceed: () => Promise<void>): Promise<void> {
     const drawn = this.#saves.get(save) ?? [];
-    await this.entities.fill(
-      drawn.filter(({ row, spec }) => lacksKey(row, spec)),
-      save.queryRunner,
+    // A listener may have set a key of its own.
+    for (const { row, spec, draw } of drawn)
+      if (!lacksKey(row, spec) && row[spec.key] !== drawOn(row, spec)?.id) draw.id = row[spec.key];
+    await this.#draw(
+      drawn.filter(({ draw }) => draw.id === undefined),
+      save,
     );
-    for (const each of drawn) {
-      const { subject, row, spec } = each;
-      each.id = row[spec.key];
+    for (const { subject, row, spec, draw } of drawn) {
       row[spec.key] = undefined;
       subject.changeMaps = subject.changeMaps.filter(({ column }) => column?.propertyPath !== spec.key);
-      subject.changeMaps.push({ column: spec.column, value: each.id });
+      subject.changeMaps.push({ column: spec.column, value: draw.id });
     }
     await proceed();
-    for (const { row, spec, id } of drawn) row[spec.key] = id;
+    for (const { row, draw } of drawn) {
+      draw.isPending = false;
+      showDraw(row, draw);
+    }
+  }
+
+  /** Not straight into the entities, since another `save` may be under way on the same one. */
+  async #draw(drawn: Drawn[], { queryRunner }: Save): Promise<void> {
+    const slots = drawn.map(({ spec }) => ({ spec, row: {} as ObjectLiteral }));
+    await this.entities.fill(slots, queryRunner);
+    drawn.forEach(({ row, spec, draw }, at) => {
+      draw.id = slots[at]?.row[spec.key];
+      showDraw(row, draw);
+    });
   }
 
   /** A listener may have cleared the key. */
   async afterListeners(metadata: EntityMetadata, entity: ObjectLiteral, runner: QueryRunner): Promise<void> {
     const spec = this.entities.specOf(metadata);
     // Where a relation may set it, only `save` and the insert can tell whether it is missing.
-    if (spec && !spec.isGiven) await this.entities.fill(slotsIn([entity], spec), runner);
+    if (spec && !spec.isGiven)
+      await this.entities.fill(slotsIn([entity], spec, drawOn(entity, spec)?.mayHitRows), runner);
   }
 
   async insert(builder: Builder, proceed: () => Promise<InsertResult>): Promise<InsertResult> {

@@ -1,9 +1,11 @@
 import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
 import { invalid } from '../../errors.js';
-import type { Builder, Statement } from '../internals/typeorm.js';
-import { isMissing, lacksKey, type Slot } from '../keys.js';
-import { keepingKey, realKeys } from '../tables/conflicting-rows.js';
+import { type Builder, matchOnUniqueColumns, type Statement, tableInStatement } from '../internals/typeorm.js';
+import type { Slot } from '../keys.js';
+import { keepingKey, mayHitByKey, storedKeys } from '../tables/conflicting-rows.js';
+import { beginDraw, type Draw, drawOn, needsKey } from './draws.js';
 import type { BoundEntities, ColumnSpec } from './entities.js';
+import { keysOfUpsert } from './upsert-keys.js';
 
 function copyOf(row: ObjectLiteral): ObjectLiteral {
   return Object.assign(Object.create(Object.getPrototypeOf(row)), row);
@@ -21,8 +23,8 @@ export class KeyedInsert {
   /** Whether TypeORM would have had a generated key returned. */
   readonly #returns: boolean;
   #rows: ObjectLiteral[];
-  /** The places of the rows that came without a key. */
-  readonly #lacked: number[] = [];
+  /** For each row that came without a key, at its place. */
+  #draws: (Draw | undefined)[] = [];
   #reported = false;
 
   constructor(entities: BoundEntities, builder: Builder, metadata: EntityMetadata, spec: ColumnSpec) {
@@ -34,7 +36,7 @@ export class KeyedInsert {
     this.#metadata = metadata;
     this.#spec = spec;
     this.#before = { insertColumns, returning, onUpdate, valuesSet };
-    this.#rows = [valuesSet ?? []].flat();
+    this.#rows = Array.isArray(valuesSet) ? valuesSet.slice() : valuesSet ? [valuesSet] : [];
     this.#mayMeetRows = Boolean(onUpdate || query.onIgnore || (query as { onConflict?: string }).onConflict);
     this.#returns =
       query.updateEntity &&
@@ -54,7 +56,8 @@ export class KeyedInsert {
       return result;
     } finally {
       // No key is better than one that no row has.
-      if (!this.#reported) for (const at of this.#lacked) delete this.#rows[at]?.[key];
+      if (!this.#reported) this.#draws.forEach((draw, at) => void (draw && delete this.#rows[at]?.[key]));
+      this.#settle();
       this.restore();
     }
   }
@@ -67,38 +70,53 @@ export class KeyedInsert {
 
   restore(): void {
     Object.assign(this.#query, this.#before);
-    Reflect.deleteProperty(this.#builder, 'createInsertExpression');
+    Reflect.deleteProperty(this.#builder, 'getInsertedColumns');
   }
 
-  /** Settles which key each row of an upsert has, before the entities and their listeners hear of it. */
+  /** Settles which key each row has, before the entities and their listeners hear of it. */
   async report(result: InsertResult, runner: QueryRunner, proceed: () => Promise<void>): Promise<void> {
-    if (!this.#mayMeetRows || this.#lacked.length === 0) return proceed();
-    const { key, hydrate } = this.#spec;
-    const sent = this.#lacked.map((at) => this.#stored(at));
-    const keys = this.#returns ? this.#returnedKeys(result, sent) : await this.#lookUpKeys(runner, sent);
-    const assign = (row: ObjectLiteral | undefined, order: number): void => {
-      if (row && keys[order] !== undefined) row[key] = hydrate(keys[order]);
-    };
-    // TypeORM reloads by these keys, and then matches rows to entities by their order alone.
-    for (const [order, at] of this.#lacked.entries()) assign(this.#rows[at], order);
+    const mayHaveOtherKeys = this.#query.onUpdate && (this.#entities.flavour === 'mysql' || !this.#isByKey());
+    if (this.#mayMeetRows && (mayHaveOtherKeys || this.#draws.some(Boolean)))
+      await this.#reportUpsert(result, runner, proceed);
+    else await proceed();
+    this.#settle();
+  }
+
+  async #reportUpsert(result: InsertResult, runner: QueryRunner, proceed: () => Promise<void>): Promise<void> {
+    const [rows, { key, hydrate, place }, { raw }] = [this.#rows, this.#spec, result];
+    const returned: ObjectLiteral[] | undefined = this.#returns ? (Array.isArray(raw) ? raw : []) : undefined;
+    const upsert = { spec: this.#spec, metadata: this.#metadata, onUpdate: this.#query.onUpdate, rows, returned };
+    const keys = await keysOfUpsert(this.#entities, runner, upsert);
+    // A key that the caller gave stays as it is, unless the row that was met has another.
+    const ids = rows.map((row, at) => {
+      const isOwn = !this.#draws[at] && (keys[at] === undefined || String(keys[at]) === String(this.#stored(at)));
+      return isOwn ? row[key] : keys[at] === undefined ? undefined : hydrate(keys[at]);
+    });
+    // TypeORM matches returned rows to entities by their order alone, or reloads them by these keys.
+    const byKey = new Map(returned?.map((row) => [String(row[place.column]), row]));
+    if (returned) result.raw = keys.map((found) => byKey.get(String(found)));
+    rows.forEach((row, at) => {
+      row[key] = ids[at] ?? row[key];
+    });
     await proceed();
-    for (const [order, at] of this.#lacked.entries()) {
-      const row = this.#rows[at] as ObjectLiteral;
-      for (const report of [row, result.generatedMaps[at]]) {
-        delete report?.[key];
-        assign(report, order);
+    result.raw = raw;
+    rows.forEach((row, at) => {
+      for (const report of this.#draws[at] ? [row, result.generatedMaps[at] ?? {}] : [row]) {
+        if (ids[at] === undefined) delete report[key];
+        else report[key] = ids[at];
       }
       result.identifiers[at] = this.#metadata.getEntityIdMap(row) ?? {};
-    }
+    });
     this.#reportLastId(
       result,
-      keys.filter((found) => found !== undefined),
+      keys.filter((found, at) => found !== undefined && this.#draws[at]),
     );
     this.#reported = true;
   }
 
   async #prepare(runner: QueryRunner | undefined): Promise<void> {
-    const [query, spec] = [this.#query, this.#spec];
+    const [query, spec, rows] = [this.#query, this.#spec, this.#rows];
+    const { flavour } = this.#entities;
     const omitsKey = query.insertColumns.length > 0 && !query.insertColumns.includes(spec.key);
     if (query.insertFromSelect) {
       if (!omitsKey) return;
@@ -107,102 +125,114 @@ export class KeyedInsert {
       );
     }
     if (omitsKey) query.insertColumns = [...query.insertColumns, spec.key];
-    // One object may stand for several rows.
-    if (new Set(this.#rows).size < this.#rows.length) {
-      const lastPlaces = new Map(this.#rows.map((row, at) => [row, at]));
-      this.#rows = this.#rows.map((row, at) => (lastPlaces.get(row) === at ? row : copyOf(row)));
+    if (query.valuesSet) query.valuesSet = rows;
+    const mayHitRows = this.#mayMeetRows && mayHitByKey(flavour, spec.place.column, this.#target());
+    const reused: number[] = [];
+    this.#draws = new Array(rows.length);
+    // Backwards, so that an object which stands for several rows ends with the last one's key.
+    for (let at = rows.length - 1; at >= 0; at--) {
+      let row = rows[at] as ObjectLiteral;
+      const earlier = drawOn(row, spec);
+      const isNew = omitsKey || needsKey(row, spec, earlier);
+      if (earlier?.isPending) row = rows[at] = copyOf(row);
+      if (!isNew && (!earlier || this.#mayMeetRows)) continue;
+      if (!isNew) reused.push(at);
+      this.#draws[at] = beginDraw(row, spec, mayHitRows);
     }
-    if (query.valuesSet) query.valuesSet = this.#rows;
+    if (reused.length > 0) await this.#keepUnused(reused, runner);
     const slots: Slot[] = [];
-    this.#rows.forEach((row, at) => {
-      if (!omitsKey && !lacksKey(row, spec)) return;
-      this.#lacked.push(at);
-      slots.push({ row, spec });
-    });
+    const among = mayHitRows ? rows : undefined;
+    rows.forEach((row, at) => void (this.#draws[at] && slots.push({ row, spec, among })));
     await this.#entities.fill(slots, runner);
     if (query.onUpdate) this.#protectExistingKeys();
+    // Their MERGE would match on the key, which is new, and then fail on a unique column.
+    if (query.onIgnore && slots.length === rows.length && (flavour === 'mssql' || flavour === 'oracle'))
+      matchOnUniqueColumns(this.#builder, spec.column);
+  }
+
+  /** These objects still hold the key of an earlier insert. Each keeps it unless the table has that row. */
+  async #keepUnused(places: number[], runner: QueryRunner | undefined): Promise<void> {
+    const { flavour } = this.#entities;
+    const keys = places.map((at) => String(this.#stored(at)));
+    const run = this.#entities.runnerOn(runner);
+    const stored = flavour && (await storedKeys({ flavour, place: this.#spec.place, run, keys }));
+    places.forEach((at, order) => {
+      if (stored?.has(keys[order])) return;
+      this.#settleAt(at);
+      this.#draws[at] = undefined;
+    });
+  }
+
+  #target(): string[] | undefined {
+    const { onIgnore, onUpdate } = this.#query;
+    return !onIgnore && Array.isArray(onUpdate?.conflict) ? onUpdate.conflict : undefined;
+  }
+
+  #isByKey(): boolean {
+    return this.#target()?.includes(this.#spec.place.column) ?? false;
   }
 
   #protectExistingKeys(): void {
-    const [query, builder] = [this.#query, this.#builder];
-    const { column, table } = this.#spec.place;
-    const { overwrite } = query.onUpdate;
-    if (!Array.isArray(overwrite) || !overwrite.includes(column)) return;
-    const others = overwrite.filter((name) => name !== column);
     const { flavour, dataSource } = this.#entities;
-    if (others.length > 0 || flavour === 'mssql' || flavour === 'oracle') {
-      query.onUpdate = { ...query.onUpdate, overwrite: others };
-      return;
-    }
-    const write = builder.createInsertExpression.bind(builder);
-    builder.createInsertExpression = () => {
-      const [sql, alias] = [write(), query.mainAlias?.name ?? table];
-      const name = sql.includes(` AS "${alias}"`) ? alias : table;
-      return keepingKey(sql, dataSource.driver.escape(column), dataSource.driver.escape(name));
-    };
+    const { column, table } = this.#spec.place;
+    const { onUpdate } = this.#query;
+    if (!Array.isArray(onUpdate.overwrite) || !onUpdate.overwrite.includes(column)) return;
+    const others = onUpdate.overwrite.filter((name) => name !== column);
+    const overwrite =
+      others.length > 0 || flavour === 'mssql' || flavour === 'oracle'
+        ? others
+        : keepingKey([column], column, tableInStatement(this.#builder, table), (name) =>
+            dataSource.driver.escape(name),
+          );
+    this.#query.onUpdate = { ...onUpdate, overwrite };
+  }
+
+  #settle(): void {
+    for (let at = 0; at < this.#draws.length; at++) this.#settleAt(at);
+  }
+
+  #settleAt(at: number): void {
+    const draw = this.#draws[at];
+    if (!draw?.isPending) return;
+    draw.id = this.#rows[at]?.[this.#spec.key];
+    draw.isPending = false;
   }
 
   /** A row's key as the column holds it. */
   #stored(at: number): unknown {
-    const { key, column, read } = this.#spec;
+    const { key, store } = this.#spec;
     const value = this.#rows[at]?.[key];
-    return column.transformer ? read(this.#entities.dataSource.driver.preparePersistentValue(value, column)) : value;
+    return store ? store(value) : value;
   }
 
   #reportPlain(result: InsertResult): void {
     const { key, place } = this.#spec;
-    if (this.#query.insertFromSelect || this.#rows.length === 0) return;
+    const rows = this.#rows;
+    if (this.#query.insertFromSelect || rows.length === 0) return;
     this.#reported = this.#query.updateEntity;
-    for (const at of this.#reported ? this.#lacked : []) {
-      const generated = result.generatedMaps[at];
-      if (generated) generated[key] = this.#rows[at]?.[key];
+    for (let at = 0; this.#reported && at < rows.length; at++) {
+      const generated = this.#draws[at] && result.generatedMaps[at];
+      if (generated) generated[key] = rows[at]?.[key];
     }
     // Asking the database for what is known already would slow a large insert down.
     if (this.#returns) {
       const raw: ObjectLiteral[] = Array.isArray(result.raw) ? result.raw : [];
-      for (let at = 0; at < this.#rows.length; at++) {
+      for (let at = 0; at < rows.length; at++) {
         const returned = raw[at] ?? {};
         returned[place.column] ??= this.#stored(at);
         raw[at] = returned;
       }
       result.raw = raw;
     }
-    const last = this.#stored(this.#rows.length - 1);
-    this.#reportLastId(result, [this.#lacked[0] === undefined ? last : this.#stored(this.#lacked[0]), last]);
+    const [first, last] = [this.#draws.findIndex(Boolean), this.#stored(rows.length - 1)];
+    this.#reportLastId(result, [first < 0 ? last : this.#stored(first), last]);
   }
 
   /** MySQL reports the first key of a statement, and SQLite the last. */
   #reportLastId(result: InsertResult, keys: unknown[]): void {
     const [first, last] = [keys[0], keys.at(-1)].map((id) => (Number.isSafeInteger(Number(id)) ? Number(id) : id));
     if (first === undefined) return;
-    if (typeof result.raw === 'number') result.raw = last;
+    if (typeof result.raw === 'number' && this.#entities.flavour === 'sqlite') result.raw = last;
     else if (result.raw?.insertId === 0) result.raw.insertId = first;
-  }
-
-  #returnedKeys({ raw }: InsertResult, sent: unknown[]): unknown[] {
-    const returned = (Array.isArray(raw) ? raw : []).map((row: ObjectLiteral) => row[this.#spec.place.column]);
-    if (returned.length === this.#rows.length) return this.#lacked.map((at) => returned[at]);
-    const stored = new Set(returned.map(String));
-    return sent.map((id) => (stored.has(String(id)) ? id : undefined));
-  }
-
-  async #lookUpKeys(runner: QueryRunner, keys: unknown[]): Promise<unknown[]> {
-    const { flavour, dataSource } = this.#entities;
-    if (!flavour) return [];
-    const { driver } = dataSource;
-    const values: ObjectLiteral = {};
-    let count = 0;
-    const cell = (order: number, name: string): string | undefined => {
-      const column = this.#metadata.findColumnWithDatabaseName(name);
-      const value = column?.getEntityValue(this.#rows[this.#lacked[order] as number] as ObjectLiteral);
-      if (!column || isMissing(value) || typeof value === 'function') return undefined;
-      values[`idframe${++count}`] = driver.preparePersistentValue(value, column);
-      return `:idframe${count}`;
-    };
-    const run = (text: string): Promise<object[]> =>
-      runner.query(...(Reflect.apply(driver.escapeQueryWithParameters, driver, [text, values, {}]) as [string, []]));
-    const { onUpdate } = this.#query;
-    const target = Array.isArray(onUpdate?.conflict) ? onUpdate.conflict : undefined;
-    return realKeys({ flavour, place: this.#spec.place, run, keys, cell: onUpdate && cell, target });
   }
 }

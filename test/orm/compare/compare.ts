@@ -82,7 +82,10 @@ export function compare(title, databases, open, scenarios, more = () => {}) {
   });
 }
 
-/** Needs `insert(rows)`, `upsert(row)` and `transaction(body(insert))` of the opened ORM, on a pool of two. */
+/**
+ * Needs `insert(rows)`, `upsert(row)` and `transaction(body(insert))` of the opened ORM, on a pool of two.
+ * `insertUnlessThere(rows)` skips or updates any row that one of them meets, also by the key.
+ */
 function itStartsAboveTheRows(worlds, open, database) {
   async function start({ options, url = worlds.plugin.url, shared = false } = {}) {
     const world = worlds.plugin;
@@ -110,7 +113,7 @@ function itStartsAboveTheRows(worlds, open, database) {
       const [rows] = await world.sql("SELECT id FROM orders WHERE name LIKE 'new%' ORDER BY id");
       return rows.map(({ id }) => Number(id));
     };
-    return { app, added, errors, orders };
+    return { app, added, errors, orders, world, ids };
   }
 
   it('starts above them, soft-deleted ones too, so that an upsert overwrites none', async () => {
@@ -118,6 +121,60 @@ function itStartsAboveTheRows(worlds, open, database) {
     await app.upsert({ name: 'new', note: 'x' });
     await app.insert([{ name: 'new too' }]);
     expect([await added(), errors]).toEqual([[1001, 1002], []]);
+  });
+
+  const SEEDS = "INSERT INTO orders (id, name, note) VALUES (1002, 'seed', 'admin'), (1003, 'seed 2', 'admin')";
+  const seeded = async (world) => (await world.sql("SELECT name FROM orders WHERE note = 'admin' ORDER BY id"))[0];
+
+  it('hits no row that was given a key by hand since, and moves on', async ({ skip }) => {
+    const { app, added, errors, world } = await start();
+    skip(!app.insertUnlessThere, 'this ORM has no such insert on this database');
+    await app.insert([{ name: 'new' }]);
+    await world.sql(SEEDS);
+    await app.insertUnlessThere([{ name: 'new 2', note: 'x' }]);
+    await app.insert([{ name: 'new 3' }]);
+    expect([await added(), await seeded(world)]).toEqual([
+      [1001, 1004, 1005],
+      [{ name: 'seed' }, { name: 'seed 2' }],
+    ]);
+    expect(errors).toMatchObject([{ warning: true, message: expect.stringMatching(/drew 1002.*orders\.id/) }]);
+  });
+
+  it('hits no such row in an upsert by another column', async () => {
+    const { app, added, world } = await start();
+    await app.insert([{ name: 'new' }]);
+    await world.sql(SEEDS);
+    // Where the key decides nothing, the insert fails, as it does with a generated key that lags.
+    const isStored = await app.upsert({ name: 'new 2', note: 'x' }).then(Boolean.bind(null, true), () => false);
+    expect([await added(), await seeded(world)]).toEqual([
+      isStored ? [1001, 1004] : [1001],
+      [{ name: 'seed' }, { name: 'seed 2' }],
+    ]);
+  });
+
+  it('hits no row of the same statement', async ({ skip }) => {
+    const { app, added } = await start();
+    skip(!app.insertUnlessThere, 'this ORM has no such insert on this database');
+    await app.insertUnlessThere([{ id: 1001, name: 'new' }, { name: 'new 2' }, { id: 1002, name: 'new 3' }]);
+    expect(await added()).toEqual([1001, 1002, 1003]);
+  });
+
+  it('reads the keys again after reset()', async () => {
+    const { app, added, world, ids } = await start();
+    await app.insert([{ name: 'new' }]);
+    await world.sql("INSERT INTO orders (id, name) VALUES (3000, 'seed')");
+    ids.reset();
+    await app.insert([{ name: 'new 2' }]);
+    expect(await added()).toEqual([1001, 3001]);
+  });
+
+  it('warns of a table that is not there, and reads it once it is', async () => {
+    const { app, added, errors, orders, world } = await start();
+    await world.sql('ALTER TABLE orders RENAME TO hidden');
+    const first = await orders.next().finally(() => world.sql('ALTER TABLE hidden RENAME TO orders'));
+    await app.insert([{ name: 'new' }]);
+    expect([first, await added()]).toEqual([1, [1001]]);
+    expect(errors).toMatchObject([{ warning: true, message: expect.stringMatching(/orders\.id.*no such table/) }]);
   });
 
   it('counts every table of the sequence, also for a draw that goes past the plugin', async () => {

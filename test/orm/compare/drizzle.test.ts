@@ -60,6 +60,7 @@ async function open(world) {
   const pairs = sequences && Object.entries(tables).map(([name, each]) => [each, sequences[name]]);
   const withKeys = pairs ? keyFiller(pairs, { db }) : async (_, rows) => rows;
   const { orders } = tables;
+  const { forUpsert = withKeys } = withKeys;
   const insertOn = async (on, rows, tx) => void (await on.insert(orders).values(await withKeys(orders, rows, tx)));
   return {
     ...tables,
@@ -74,9 +75,15 @@ async function open(world) {
     },
     insert: (rows) => insertOn(db, rows),
     async upsert(row) {
-      const [insert, set] = [db.insert(orders).values(await withKeys(orders, row)), { note: row.note }];
+      const [insert, set] = [db.insert(orders).values(await forUpsert(orders, row)), { note: row.note }];
       if (database !== 'mysql') return insert.onConflictDoUpdate({ target: orders.name, set }).returning();
       return void (await insert.onDuplicateKeyUpdate({ set }));
+    },
+    async insertUnlessThere(given) {
+      const rows = await forUpsert(orders, given);
+      await (database === 'mysql'
+        ? db.insert(orders).ignore().values(rows)
+        : db.insert(orders).values(rows).onConflictDoNothing());
     },
     // A transaction of better-sqlite3 cannot wait.
     transaction: (body) =>

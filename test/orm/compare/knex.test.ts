@@ -33,6 +33,7 @@ async function open({ database, url, file, sequences, config }) {
     db,
     insert: (rows) => db.insert('orders', rows),
     upsert: (row) => db.upsert('orders', [row], 'name'),
+    insertUnlessThere: (rows) => db.upsert('orders', rows, 'id'),
     transaction: (body) => knex.transaction((trx) => body((rows) => db.in(trx).insert('orders', rows))),
     close: () => knex.destroy(),
   };
@@ -65,8 +66,27 @@ compare('Knex', databasesFor(), open, {
     { name: 'old', note: '2', ref: '2' },
     { name: 'old', note: '3' },
   ),
+  'an upsert of one item twice': upserting(
+    { name: 'a', note: '1' },
+    { name: 'b', note: '2' },
+    { name: 'a', note: '3' },
+  ),
+  'an upsert by the key, of one row twice': ({ db }) =>
+    db.upsert(
+      'orders',
+      [
+        { id: OLD, note: '1' },
+        { id: `${OLD}`, note: '2' },
+      ],
+      'id',
+    ),
   'an upsert by the key': ({ db }) => db.upsert('orders', [{ id: OLD, note: 'met' }, { id: OLD }], 'id'),
   'an upsert with bad data': { fails: ['postgres', 'mysql'], run: upserting({ name: 'a', note: TOO_LONG }) },
+  'names that wrapIdentifier leaves unquoted': {
+    on: ['postgres'],
+    setUp: { config: { wrapIdentifier: (name) => name.toUpperCase() } },
+    run: ({ insert }) => insert([{ name: 'a' }]),
+  },
   'names that wrapIdentifier changes': {
     setUp: { config: { wrapIdentifier: (name, wrap) => wrap(snake(name)) } },
     run: ({ db }) => db.insert('orderTags', [{ name: 'a', orderId: OLD }]),

@@ -19,11 +19,14 @@ async function open({ database, url, file, sequences }) {
     database === 'mysql'
       ? into(rows).onDuplicateKeyUpdate(set)
       : into(rows).onConflict((on) => on.column('name').doUpdateSet(set));
+  const ignoring = (rows) =>
+    database === 'mysql' ? into(rows).ignore() : into(rows).onConflict((on) => on.doNothing());
   return {
     db,
     into,
     merging,
-    ignoring: (rows) => (database === 'mysql' ? into(rows).ignore() : into(rows).onConflict((on) => on.doNothing())),
+    ignoring,
+    insertUnlessThere: (rows) => ignoring(rows).execute(),
     insert: (rows) => into(rows).execute(),
     upsert: (row) => merging(row, { note: row.note }).execute(),
     transaction: (body) => db.transaction().execute((trx) => body((rows) => into(rows, trx).execute())),

@@ -100,6 +100,7 @@ async function open(world) {
     flush,
     insert: (rows) => flush(Order, rows),
     upsert: (row) => em.upsert(Order, row),
+    insertUnlessThere: (rows) => em.createQueryBuilder(Order).insert(rows).onConflict('id').ignore().execute(),
     transaction: (body) => orm.em.fork().transactional((inner) => body((rows) => flush(Order, rows, inner))),
     close: () => orm.close(),
   };
@@ -213,6 +214,44 @@ compare(
       on: ['postgres', 'mysql'],
       fails: ['postgres', 'mysql'],
       run: upserting({ name: 'a', note: TOO_LONG }, { onConflictMergeFields: ['id'] }),
+    },
+    'upsert with a key, of a row that has another, and then an edit': {
+      run: async ({ em, Order }) => {
+        const order = await em.upsert(Order, { id: OLD + 900, name: 'old' }, { onConflictFields: ['name'] });
+        order.note = 'edited';
+        await em.flush();
+        return order.id;
+      },
+      instead: (_, { stored }) => ({
+        returned: 'number <orders:old>',
+        stored: stored.map((row) => row.replace('before', 'edited')),
+      }),
+    },
+    'upsertMany with keys, of rows that have others': {
+      run: upsertingMany(
+        [
+          { id: OLD + 900, name: 'old', note: 'met' },
+          { id: OLD + 901, name: 'a', note: 'new' },
+        ],
+        { onConflictFields: ['name'] },
+      ),
+      instead: () => ({ returned: ['number <orders:old>', 'number <orders:a>'] }),
+    },
+    'upsert of an entity whose flush has failed, and then an edit': async ({ orm, em, Order }) => {
+      const order = em.create(Order, { name: 'old', note: 'met' });
+      const left = await em.flush().catch(() => order.id);
+      const other = orm.em.fork();
+      const stored = await other.upsert(Order, { ...(order.id && { id: order.id }), name: 'old', note: 'met' });
+      stored.ref = 'edited';
+      await other.flush();
+      return [left, stored.id];
+    },
+    'a flush that fails, and is tried again': async ({ em, Order }) => {
+      const order = em.create(Order, { name: 'old', items: [{ name: 'x' }] });
+      const left = await em.flush().catch(() => [order.id, order.items[0].id]);
+      order.name = 'a';
+      await em.flush();
+      return [left, order.id, order.items[0].id];
     },
     upsertMany: upsertingMany([
       { name: 'a', note: 'new' },

@@ -4,6 +4,7 @@ import { withIds } from '../../../src/orm/prisma.js';
 import { generatePrismaClient } from '../../support/prisma.js';
 import { databasesFor, HOME, load } from '../versions.js';
 import { compare, OLD } from './compare.js';
+import { FIRST_KEYS } from './world.js';
 
 const models = (key) => `
 model Order {
@@ -48,7 +49,8 @@ model Profile {
 
 const clients = new Map();
 
-function clientFor({ database, generated }) {
+function clientFor({ database, generated: isGenerated, keepsAutoincrement }) {
+  const generated = isGenerated || keepsAutoincrement;
   const folder = join(HOME, `build/prisma-${database}-${generated ? 'generated' : 'plugin'}`);
   if (!clients.has(folder)) {
     const provider = database === 'postgres' ? 'postgresql' : database;
@@ -100,6 +102,9 @@ async function open(world) {
     Prisma,
     insert: (data) => prisma.order.createMany({ data }),
     upsert: (row) => prisma.order.upsert({ where: { name: row.name }, create: row, update: row }),
+    insertUnlessThere:
+      ['postgres', 'mysql'].includes(world.database) &&
+      ((data) => prisma.order.createMany({ data, skipDuplicates: true })),
     transaction: (body) => prisma.$transaction((tx) => body(([data]) => tx.order.create({ data })), patient),
     close: () => base.$disconnect(),
   };
@@ -128,6 +133,36 @@ compare(
     }),
     'a key shared with a related row': creating({ name: 'a', profile: { create: { name: 'p' } } }),
     'create with a connected parent': creating({ name: 'a', parent: { connect: { id: OLD } } }),
+    'connected parents, with autoincrement() kept': {
+      setUp: { keepsAutoincrement: true },
+      run: async ({ prisma, Prisma }) => [
+        await prisma.item.create({ data: { name: 'x', order: { connect: { id: OLD } } } }),
+        await prisma.item.create({ data: { name: 'y', order: Prisma.skip } }),
+        await prisma.$transaction(async (tx) => {
+          await tx.order.create({ data: { name: 'p' } });
+          const tags = { create: { tag: { connect: { id: FIRST_KEYS.tags } } } };
+          return tx.order.create({ data: { name: 'a', parent: { connect: { name: 'p' } }, tags }, include });
+        }),
+        await prisma.order.upsert({
+          where: { name: 'b' },
+          create: { name: 'b', parent: { connect: { id: OLD } } },
+          update: {},
+        }),
+      ],
+    },
+    'a parent that is not there, with autoincrement() kept': {
+      setUp: { keepsAutoincrement: true },
+      fails: ['postgres', 'mysql', 'sqlite'],
+      run: creating({ name: 'a', parent: { connect: { name: 'nobody' } } }),
+    },
+    'a parent that is made on the way, with autoincrement() kept': {
+      setUp: { keepsAutoincrement: true },
+      run: (app) => creating({ name: 'a', parent: { create: { name: 'p' } } })(app).catch(({ message }) => message),
+      instead: (_, { stored }) => ({
+        returned: expect.stringContaining('Write @default(dbgenerated())'),
+        stored: stored.filter((row) => row.includes('"old"')),
+      }),
+    },
     'create with no data': async ({ prisma }) => [await prisma.tag.create(), await prisma.tag.create({})],
     'Prisma.skip': ({ prisma, Prisma }) =>
       prisma.order.create({ data: { id: Prisma.skip, name: 'a', items: { create: Prisma.skip } } }),

@@ -6,8 +6,13 @@ import { useIds } from '../../../src/orm/sequelize.js';
 import { databasesFor, HOME, load } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
-async function open({ database, url, file, sequences }) {
-  const options = { logging: false, pool: { max: 2 }, define: { timestamps: false, underscored: true } };
+async function open({ database, url, file, sequences, quoteIdentifiers = true, tableName }) {
+  const options = {
+    quoteIdentifiers,
+    logging: false,
+    pool: { max: 2 },
+    define: { timestamps: false, underscored: true },
+  };
   const sequelize =
     database === 'sqlite'
       ? new Sequelize({
@@ -28,7 +33,7 @@ async function open({ database, url, file, sequences }) {
     'order',
     DataTypes.INTEGER,
     { name: { type: text, unique: true }, note: text, ref: text },
-    softDeleted,
+    { ...softDeleted, tableName },
   );
   const Item = define('item', DataTypes.BIGINT);
   const [Tag, OrderTag, Profile] = ['tag', 'order_tag', 'profile'].map((name) => define(name, DataTypes.INTEGER));
@@ -53,6 +58,9 @@ async function open({ database, url, file, sequences }) {
     Profile,
     insert: (rows) => Order.bulkCreate(rows),
     upsert: (row) => Order.upsert(row),
+    insertUnlessThere:
+      ['postgres', 'mysql', 'sqlite'].includes(database) &&
+      ((rows) => Order.bulkCreate(rows, { ignoreDuplicates: true })),
     transaction: (body) => sequelize.transaction((transaction) => body(([row]) => Order.create(row, { transaction }))),
     close: () => sequelize.close(),
   };
@@ -160,6 +168,28 @@ compare(
       on: ['postgres', 'mysql'],
       fails: ['postgres', 'mysql'],
       run: bulk([{ name: 'a', note: TOO_LONG }], { updateOnDuplicate: ['id'] }),
+    },
+    'updateOnDuplicate with text that looks like its own SQL': {
+      run: bulk(
+        ['DO UPDATE SET "id"=EXCLUDED."id"', '`id`=VALUES(`id`)', '`id`=EXCLUDED.`id`'].map((ref, at) => ({
+          name: `${at}`,
+          ref,
+        })),
+        { updateOnDuplicate: ['ref'] },
+      ),
+    },
+    'updateOnDuplicate with a key, of a row that has another': {
+      run: bulk([{ id: OLD + 900, name: 'old', note: 'met' }], { updateOnDuplicate: ['note'] }),
+      instead: () => ({ returned: [key('old')] }),
+    },
+    'names that are not quoted': {
+      on: ['postgres'],
+      setUp: { quoteIdentifiers: false, tableName: 'Orders' },
+      run: async ({ Order }) => [
+        (await Order.create({ name: 'a' })).id,
+        (await Order.upsert({ name: 'b' }))[0].id,
+        keysOf(await Order.bulkCreate([{ name: 'c' }], { ignoreDuplicates: true })),
+      ],
     },
     ignoreDuplicates: {
       run: bulk([{ name: 'old' }, { name: 'a' }], { ignoreDuplicates: true }),

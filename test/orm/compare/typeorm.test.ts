@@ -111,6 +111,7 @@ async function open(world) {
     into: (rows, columns) => dataSource.createQueryBuilder().insert().into(Order, columns).values(rows),
     insert: (rows) => orders.save(rows),
     upsert: (row) => orders.upsert(row, ['name']),
+    insertUnlessThere: (rows) => orders.createQueryBuilder().insert().values(rows).orIgnore().execute(),
     transaction: (body) => dataSource.transaction((manager) => body((rows) => manager.insert(Order, rows))),
     close: () => dataSource.destroy(),
     database,
@@ -204,6 +205,46 @@ compare(
     },
     'insert of one object twice': async ({ dataSource }) =>
       (await dataSource.manager.insert('Tag', Array(2).fill({ name: null }))).identifiers.length,
+    'one object in three inserts at once': async ({ dataSource: { manager } }) => {
+      const row = { name: null };
+      await Promise.all([1, 2, 3].map(() => manager.insert('Tag', row)));
+      return manager.countBy('Tag', { id: row.id });
+    },
+    'one object in two saves at once': {
+      on: ['postgres', 'mysql'],
+      run: async ({ dataSource: { manager } }) => {
+        const row = { name: null };
+        await Promise.all([1, 2].map(() => manager.save('Tag', row)));
+        return manager.countBy('Tag', { id: row.id });
+      },
+    },
+    // Elsewhere TypeORM sends the key that it has left on the object.
+    'one object in two tables, and in one twice': {
+      on: ['postgres'],
+      run: async ({ dataSource: { manager } }) => {
+        const row = { name: null };
+        for (const entity of ['Tag', 'Order', 'Order']) await manager.insert(entity, row);
+        return (await manager.save('Tag', row)).id;
+      },
+    },
+    'an object that is inserted, and then upserted by its key': {
+      on: ['mysql', 'sqlite'],
+      run: async ({ orders }) => {
+        const row = { name: 'a' };
+        await orders.insert(row);
+        await orders.upsert(Object.assign(row, { name: 'b' }), ['id']);
+      },
+    },
+    'an object that is inserted, deleted and inserted again': {
+      on: ['mysql', 'sqlite'],
+      run: async ({ orders }) => {
+        const row = { name: 'a' };
+        const [{ id }] = (await orders.insert(row)).identifiers;
+        await orders.delete(id);
+        await orders.insert(row);
+        return row.id === id;
+      },
+    },
     'insert with a column list': ({ into }) => reported({ name: 'a', id: 5 }, (row) => into(row, ['name']).execute()),
     'insert with DEFAULT as the key': {
       on: ['postgres', 'mysql'],
@@ -252,6 +293,43 @@ compare(
     'upsert by the key': {
       on: ['mysql', 'sqlite'],
       run: async ({ orders }) => void (await orders.upsert({ id: OLD, note: 'met' }, ['id'])),
+    },
+    'upsert with a key, of a row that has another': {
+      run: async ({ orders }) => {
+        const row = { id: OLD + 900, name: 'old', note: 'met' };
+        return [(await orders.upsert(row, ['name'])).identifiers, row.id];
+      },
+      instead: () => ({ returned: [[{ id: 'number <orders:old>' }], 'number <orders:old>'] }),
+    },
+    'upsert that passes over some rows, and updates others': {
+      on: ['postgres'],
+      run: async ({ orders }) => {
+        await orders.insert({ name: 'b', note: 'b' });
+        const rows = [
+          { name: 'old', note: 'before' },
+          { name: 'b', note: 'changed' },
+          { name: 'c', note: 'new' },
+        ];
+        await orders.upsert(rows, { conflictPaths: ['name'], skipUpdateIfNoValuesChanged: true });
+        return rows.map(({ id, kind }) => [id, kind]);
+      },
+      instead: () => ({
+        returned: [
+          [null, null],
+          ['number <orders:b>', 'plain'],
+          ['number <orders:c>', 'plain'],
+        ],
+      }),
+    },
+    'upsert of the key alone': {
+      run: async ({ orders }) => {
+        const rows = [{ name: 'old', ref: '"id" = EXCLUDED."id"' }];
+        for (const insert of [
+          orders.createQueryBuilder('o').insert(),
+          orders.manager.createQueryBuilder().insert().into('Order'),
+        ])
+          await insert.values(structuredClone(rows)).orUpdate(['id'], ['name']).updateEntity(false).execute();
+      },
     },
     'upsert of the key alone, with bad data': {
       fails: ['postgres', 'mysql'],

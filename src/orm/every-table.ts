@@ -1,0 +1,78 @@
+import { invalid } from '../errors.js';
+import { LAST_NUMBER_ID } from '../limits.js';
+import type { Allocator } from '../public-allocator.js';
+import { capacityOf } from '../stores/sql/catalog.js';
+import { checkBoolean, checkKeys } from '../validate.js';
+import type { IdSource } from './keys.js';
+import type { Flavour } from './tables/flavour.js';
+
+export interface UseIdsForAllOptions<Target> {
+  /** Also fill keys that are declared as generated. What schema tools see stays as declared. Default false. */
+  takeOverGenerated?: boolean;
+  /** Models to leave alone. */
+  except?: readonly Target[];
+  /** As for `useIds`. */
+  keysBeforeHooks?: boolean;
+}
+
+/** A key as its model declares it. */
+export interface DeclaredKey {
+  flavour: Flavour | undefined;
+  table: string;
+  /** In SQL. */
+  type: string;
+  isGenerated: boolean;
+}
+
+const ALIASES: Record<string, string> = {
+  smallserial: 'smallint',
+  int2: 'smallint',
+  serial: 'integer',
+  int4: 'integer',
+  bigserial: 'bigint',
+  int8: 'bigint',
+};
+
+/** The rule of `useIdsForAll`: a table with one integer key gets the sequence of its own name. */
+export class EveryTable {
+  readonly except: readonly unknown[];
+  readonly keysBeforeHooks: boolean;
+  readonly #ids: Pick<Allocator, 'sequence'>;
+  readonly #takesOver: boolean;
+  #hasBound = false;
+  #hasLeftGenerated = false;
+
+  constructor(ids: Pick<Allocator, 'sequence'>, options: UseIdsForAllOptions<unknown> = {}) {
+    if (typeof ids?.sequence !== 'function') throw invalid('useIdsForAll() needs what createAllocator() returns.');
+    checkKeys('useIdsForAll()', options, ['takeOverGenerated', 'except', 'keysBeforeHooks']);
+    this.except = options.except ?? [];
+    if (!Array.isArray(this.except)) throw invalid('except must be an array of models or their names.');
+    this.keysBeforeHooks = checkBoolean('keysBeforeHooks', options.keysBeforeHooks ?? true);
+    this.#takesOver = checkBoolean('takeOverGenerated', options.takeOverGenerated ?? false);
+    this.#ids = ids;
+  }
+
+  sequenceFor({ flavour = 'postgres', table, type, isGenerated }: DeclaredKey): IdSource | undefined {
+    const sqlType = type.toLowerCase().replace(/^\w+/, (name) => ALIASES[name] ?? name);
+    // To SQLite nearly any type can hold an integer.
+    if (capacityOf('postgres', sqlType) === undefined) return undefined;
+    this.#hasLeftGenerated ||= isGenerated && !this.#takesOver;
+    if (isGenerated && !this.#takesOver) return undefined;
+    this.#hasBound = true;
+    const capacity = capacityOf(flavour, sqlType) ?? LAST_NUMBER_ID;
+    try {
+      return this.#ids.sequence(table, capacity < LAST_NUMBER_ID ? { max: capacity } : {});
+    } catch {
+      // One that is open already keeps its options. Any other error comes again.
+      return this.#ids.sequence(table);
+    }
+  }
+
+  /** Once all models have been seen. */
+  warnIfIdle(): void {
+    if (this.#hasBound || !this.#hasLeftGenerated) return;
+    const message =
+      'useIdsForAll() fills no key, since all are generated. To fill those, pass takeOverGenerated: true.';
+    process.emitWarning(message, 'IdframeWarning');
+  }
+}
