@@ -7,7 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { build, transform } from 'esbuild';
 
 /** The command's own parts, which only ever run as ES modules. */
-const PROGRAMS = /^(cli|service|stress|doctor|version)\b/;
+const PROGRAMS = /^(cli|service|stress|doctor|verify|version)\b/;
 
 function write(file, text) {
   mkdirSync(dirname(file), { recursive: true });

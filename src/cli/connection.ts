@@ -27,15 +27,15 @@ export interface ConnectionFlags {
 
 const GROUP = 'Database options:';
 
-export function withUrlFlags(command: Command): Command {
-  return command
-    .optionsGroup(GROUP)
-    .option('--url <url>', 'connection string (default: IDFRAME_URL, else sqlite:idframe.db)')
-    .option(
+export function withUrlFlags(command: Command, takesWitness = true): Command {
+  command.optionsGroup(GROUP).option('--url <url>', 'connection string (default: IDFRAME_URL, else sqlite:idframe.db)');
+  if (takesWitness) {
+    command.option(
       '--witness <url>',
       'a second database, which keeps a restore from repeating IDs (default: IDFRAME_WITNESS_URL)',
-    )
-    .option('--allow-unsafe-database', 'use a database that can lose a commit; for tests only');
+    );
+  }
+  return command.option('--allow-unsafe-database', 'use a database that can lose a commit; for tests only');
 }
 
 export function withConnectionFlags(command: Command): Command {

@@ -15,6 +15,7 @@ import { addServe } from './serve.js';
 import { addSql } from './sql.js';
 import { addStress } from './stress.js';
 import { addSync } from './sync.js';
+import { addVerify } from './verify.js';
 
 const FAILED = 1;
 const WRONG_USAGE = 2;
@@ -53,7 +54,19 @@ const program = new Command('idframe')
   // The service puts them in its log, whose lines are JSON.
   .hook('preAction', (_, command) => void (command.name() === 'serve' || environmentWarnings().forEach(note)));
 
-for (const add of [addNext, addStress, addServe, addList, addCreate, addAdvance, addSync, addDoctor, addSeries, addSql])
+for (const add of [
+  addNext,
+  addStress,
+  addServe,
+  addList,
+  addCreate,
+  addAdvance,
+  addSync,
+  addDoctor,
+  addVerify,
+  addSeries,
+  addSql,
+])
   add(program);
 
 // A reader such as `head` may leave early; that is no failure.

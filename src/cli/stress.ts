@@ -1,5 +1,4 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
-import { constants as os } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { invalid, show } from '../errors.js';
@@ -7,6 +6,7 @@ import { DEFAULT_FRAME_SIZE, DEFAULT_MAX_FRAME_SIZE } from '../limits.js';
 import { parseTarget } from '../stores/url/parse.js';
 import { type Plan, STRATEGY_NAMES, type StrategyName } from '../stress/plan.js';
 import { type ConnectionFlags, clientToken, urlOf, withUrlFlags, witnessOf } from './connection.js';
+import { untilInterrupted } from './interruption.js';
 import { note, print, printJson } from './output.js';
 import { duration, integer, listOf, oneOf, repeated, share } from './parse.js';
 import { stressSeries } from './series-stress.js';
@@ -32,7 +32,6 @@ interface Flags extends ConnectionFlags {
 }
 
 const HOUR_MS = 3_600_000;
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 function planFrom(flags: Flags): Plan {
   const url = urlOf(flags);
@@ -85,14 +84,11 @@ function checkWritable(file: string): void {
 async function stress(flags: Flags, command: Command): Promise<void> {
   const plan = planFrom(flags);
   if (flags.report !== undefined) checkWritable(flags.report);
-  const interruption = new AbortController();
-  const interrupt = (signal: (typeof STOP_SIGNALS)[number]): void => interruption.abort(signal);
-  for (const signal of STOP_SIGNALS) process.on(signal, interrupt);
-  const progress = showProgress();
-  try {
-    if (flags.series) return await stressSeries(plan, command, interruption.signal);
+  await untilInterrupted(async (signal) => {
+    if (flags.series) return stressSeries(plan, command, signal);
+    const progress = showProgress();
     const { runStress } = await import('../stress/stress.js');
-    const outcome = await runStress(plan, interruption.signal, progress.update).finally(progress.clear);
+    const outcome = await runStress(plan, signal, progress.update).finally(progress.clear);
     if (flags.json) printJson(outcome);
     else print(formatStress(outcome));
     if (flags.report !== undefined) {
@@ -101,13 +97,7 @@ async function stress(flags: Flags, command: Command): Promise<void> {
       note(`The report is in ${flags.report}`);
     }
     if (!outcome.passed) process.exitCode = 1;
-  } catch (error) {
-    if (error !== interruption.signal.reason) throw error;
-    note('Interrupted. The clients are stopped and their tables removed.');
-    process.exitCode = 128 + os.signals[error as keyof typeof os.signals];
-  } finally {
-    for (const signal of STOP_SIGNALS) process.off(signal, interrupt);
-  }
+  });
 }
 
 export function addStress(program: Command): void {

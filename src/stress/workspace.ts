@@ -43,13 +43,13 @@ export class Workspace {
     const { tables } = this;
     const { witness } = this.#plan;
     if (this.#db)
-      await drop(
+      await dropTables(
         this.#db,
         [tables.rows, tables.counters].map((table) => qualified(tables, table)),
       );
     if (!this.#hasWitnessed || witness === undefined) return;
     const marks = qualified({ ...tables, schema: schemaOf(witness) }, tables.marks);
-    await drop(await openApplicationDb(databaseOf(witness), 1), [marks]);
+    await dropTables(await openApplicationDb(databaseOf(witness), 1), [marks]);
   }
 
   /** Before the clients start, so that a witness that cannot be used is reported once. */
@@ -86,7 +86,8 @@ export class Workspace {
   }
 }
 
-async function drop(db: Knex, names: string[]): Promise<void> {
+/** Closes `db` afterwards. */
+export async function dropTables(db: Knex, names: string[]): Promise<void> {
   try {
     for (const name of names) await db.schema.dropTableIfExists(name);
   } catch (cause) {

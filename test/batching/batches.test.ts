@@ -212,3 +212,19 @@ it('forget() drops a handle and its buffer, but no refusal and no waiting call',
   ids.sequence('s').reset();
   expect(await ids.sequence('s').next()).toBe(52);
 });
+
+onEach(['mysql'], 'a batch that is refused with error 1105, as by Vitess,', (sandbox) => {
+  it('goes row by row', async () => {
+    const db = await sandbox();
+    const admin = db.open();
+    await Promise.all(names(20).map((name) => admin.create(name)));
+    // Only a batch sets this variable.
+    await db.sql(`CREATE TRIGGER ${db.table}_t BEFORE UPDATE ON ${db.table} FOR EACH ROW
+      IF @idframe_asked IS NOT NULL THEN
+        SET @idframe_asked = NULL; SIGNAL SQLSTATE 'HY000' SET MYSQL_ERRNO = 1105, MESSAGE_TEXT = 'unsupported';
+      END IF`);
+    const errors = [];
+    const ids = db.open({ onError: (error) => errors.push(error.message) });
+    expect([await firstIds(ids, names(20)), errors]).toEqual([Array(20).fill(1), []]);
+  });
+});

@@ -4,16 +4,19 @@ import { defineConfig } from 'vitest/config';
 const here = (path: string) => fileURLToPath(new URL(path, import.meta.url));
 const ORMS = /^(knex|typeorm|sequelize|kysely|drizzle-orm|@mikro-orm|@prisma)(\/|$)/;
 
-/** The ORM tests, with the plugins and the tests loading their ORMs from one of the packages here. */
-function project(set: string, include: string[]) {
-  const ormsOfSet = {
+/** Has the plugins and their tests load their ORMs from one of the packages here. */
+export function ormsOf(set: string) {
+  return {
     name: 'orms-of-set',
     enforce: 'pre',
     resolveId(source, importer, options) {
-      if (!ORMS.test(source) || !/\/(src|test)\/orm\//.test(importer ?? '')) return undefined;
+      if (!ORMS.test(source) || !/\/(src\/orm|test\/(orm|dialects))\//.test(importer ?? '')) return undefined;
       return this.resolve(source, here(`${set}/package.json`), { ...options, skipSelf: true });
     },
   };
+}
+
+function project(set: string, include: string[]) {
   // MikroORM compares its version with the root's package.json.
   const test = {
     name: set,
@@ -21,7 +24,7 @@ function project(set: string, include: string[]) {
     include: [...include, 'test/orm-versions/series.test.ts'],
     env: { IDFRAME_TEST_ORMS: set, MIKRO_ORM_ALLOW_VERSION_MISMATCH: '1' },
   };
-  return { plugins: [ormsOfSet], test: { ...test, testTimeout: 90_000, hookTimeout: 90_000 } };
+  return { plugins: [ormsOf(set)], test: { ...test, testTimeout: 90_000, hookTimeout: 90_000 } };
 }
 
 const filesOf = (orms: string) => [`test/orm/{,compare/}{${orms}}.test.ts`];

@@ -6,7 +6,7 @@ import { memoryStore } from '../../src/index.js';
 import * as mikro from '../../src/orm/mikro-orm.js';
 import * as sequelizePlugin from '../../src/orm/sequelize.js';
 import * as typeorm from '../../src/orm/typeorm.js';
-import { allocator, onEach } from '../support/databases.js';
+import { allocator, IS_MARIADB, onEach } from '../support/databases.js';
 import { range } from '../support/ids.js';
 import { newDatabase, runAt } from './compare/world.js';
 import { mikroOn } from './mikro-drivers.js';
@@ -83,7 +83,8 @@ const APPLICATIONS = {
   },
 
   MikroORM: {
-    databases: databasesFor('postgres'),
+    // Its MySQL driver cannot read MariaDB's catalog.
+    databases: databasesFor('postgres').filter((database) => database !== 'mysql' || !IS_MARIADB),
     async open(world) {
       const kit = mikroOn(world);
       const entity = (name, id) =>

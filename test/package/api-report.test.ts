@@ -120,6 +120,7 @@ it('the report of what --json prints is current', async () => {
     'list',
     'stress --strategy idframe --clients 1 --inserts 20',
     'stress --series --clients 1 --inserts 20',
+    'verify',
   ]) {
     const { stdout } = await idframe([...line.split(' '), '--json'], { cwd });
     sections.push([`idframe ${line} --json`, ...new Set(linesOf(JSON.parse(stdout)).sort())].join('\n  '));

@@ -6,6 +6,7 @@ import { ROOT } from '../support/programs.js';
 /** A part may import only parts in later groups. docs/architecture.md draws the same. */
 const LAYERS = [
   ['cli'],
+  ['verify'],
   ['service', 'stress', 'doctor', 'conformance'],
   ['index', 'entries'],
   ['api'],

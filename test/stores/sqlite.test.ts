@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, rmSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
@@ -8,12 +8,15 @@ import { expect, it, onTestFinished } from 'vitest';
 import { Clock } from '../../src/scheduling/clock.js';
 import { Dispatcher } from '../../src/scheduling/dispatcher.js';
 import { raw } from '../../src/stores/sql/fragment.js';
+import { runsAsNode } from '../../src/stores/sqlite/electron.js';
 import { hostFor } from '../../src/stores/sqlite/hosts.js';
 import { SqliteSession } from '../../src/stores/sqlite/session.js';
 import { allocator, tempFolder } from '../support/databases.js';
 import { failureOf, fixedFrames } from '../support/ids.js';
 import { launchScript, ROOT, succeed } from '../support/programs.js';
 import { eventually } from '../support/system.js';
+
+const FRAMEWORK = 'A.app/Contents/Frameworks/Electron Framework.framework/Electron Framework';
 
 function setUp() {
   const path = join(tempFolder(), 'ids.db');
@@ -190,6 +193,31 @@ it('works where it may start no process, until a second SQLite is loaded there; 
       `${first + 1}`,
     ]);
   }
+});
+
+it.each([
+  ['app', 'app', '0', false],
+  ['app', 'app', '1', true],
+  ['A.app/Contents/MacOS/A', FRAMEWORK, '0', false],
+  ['A.app/Contents/Frameworks/A Helper.app/Contents/MacOS/A Helper', FRAMEWORK, '0', false],
+])("reads Electron's fuse for %s", (program, binary, fuse, expected) => {
+  const folder = tempFolder();
+  mkdirSync(dirname(join(folder, binary)), { recursive: true });
+  // Across the end of the first chunk that is read.
+  const wire = `dL7pKGdnNz796PbbjQWNKmHXBZaB9tsX\x01\x08${fuse}1111111`;
+  writeFileSync(join(folder, binary), `${' '.repeat(4 * 1024 * 1024 - 10)}${wire}`);
+  expect(runsAsNode(join(folder, program))).toBe(expected);
+});
+
+it('does not start an Electron whose fuse is off, and works in its process', async () => {
+  const folder = tempFolder();
+  const [program, started] = [join(folder, 'app'), join(folder, 'started')];
+  writeFileSync(program, `#!/bin/sh\ntouch ${started}\n# dL7pKGdnNz796PbbjQWNKmHXBZaB9tsX\x01\x080`, { mode: 0o755 });
+  const source = `process.execPath = data.program;
+    Object.defineProperty(process.versions, 'electron', { value: '33.0.0' });
+    console.log(await idframe.createAllocator({ url: data.url }).sequence('s').next());`;
+  const { stdout } = await launchScript(source, { program, url: `sqlite:${folder}/ids.db` }).finished;
+  expect([stdout, existsSync(started)]).toEqual(['1\n', false]);
 });
 
 it('gives no request the reply to another, whose caller was stopped while it waited', async () => {

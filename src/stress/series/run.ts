@@ -21,9 +21,10 @@ export async function runSeriesStress(
   plan: SeriesPlan,
   signal: AbortSignal,
   onRun: (way: Way, clients: number) => void,
+  wanted: readonly Way[] = WAYS,
 ): Promise<SeriesOutcome> {
   // SQLite has no sequence: its own numbering is a MAX + 1 under the lock of the whole file.
-  const ways = WAYS.filter((way) => way !== 'native-sequence' || databaseOf(plan.url).dialect !== 'sqlite');
+  const ways = wanted.filter((way) => way !== 'native-sequence' || databaseOf(plan.url).dialect !== 'sqlite');
   const runs: SeriesRun[] = [];
   for (const way of ways) {
     for (const clients of plan.clients) {

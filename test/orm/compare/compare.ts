@@ -72,7 +72,8 @@ export function compare(title, databases, open, scenarios, more = () => {}) {
           throw generated.error;
         }
         if (SET !== 'oldest') expect(Boolean(generated.error)).toBe(Boolean(scenario.fails?.includes(database)));
-        const plugin = await outcome(worlds.plugin, open, scenario);
+        const tables = scenario.setUp?.keepsAutoincrement ? { ...worlds.generated, generated: false } : worlds.plugin;
+        const plugin = await outcome(tables, open, scenario);
         const expected = { ...generated.seen, ...scenario.instead?.(database, generated.seen) };
         expect(plugin.seen, plugin.error?.stack).toEqual(expected);
       });
