@@ -15,6 +15,8 @@ services:
 
   mysql:
     image: mysql:8.4.6
+    # The default login needs TLS or a key, which each ORM of the tests would have to be given.
+    command: ["--mysql-native-password=ON", "--authentication-policy=mysql_native_password"]
     environment:
       MYSQL_ROOT_PASSWORD: Idframe_1
       MYSQL_DATABASE: idframe
@@ -43,7 +45,8 @@ services:
       APP_USER_PASSWORD: Idframe_1
     ports: ["127.0.0.1:1521:1521"]
     healthcheck:
-      test: ["CMD", "healthcheck.sh"]
+      # A login to the pluggable database, which opens after the instance and gets this account last.
+      test: ["CMD", "sh", "-c", "echo exit | sqlplus -L -S idframe/Idframe_1@127.0.0.1/FREEPDB1"]
       interval: 5s
       retries: 60
 

@@ -66,7 +66,7 @@ onEach(Object.keys(GENERATED), 'doctor', (sandbox, database) => {
   if (database === 'postgres' || (database === 'mysql' && IS_MARIADB))
     it('finds a trigger that numbers the column, and no other', async () => {
       const db = await sandbox();
-      const [numbered, other] = [await tableWith(db), await tableWith(db)];
+      const [numbered, other] = [await tableWith(db), await tableWith(db)].map((column) => column.split('.')[0]);
       await db.sql(`CREATE SEQUENCE ${numbered}_s`);
       onTestFinished(() => db.sql(`DROP SEQUENCE ${numbered}_s`));
       for (const [table, value] of [

@@ -7,7 +7,12 @@ const ORMS = ['Knex', 'TypeORM', 'Sequelize', 'MikroORM', 'Prisma', 'Drizzle', '
 /** Of the newest releases, only the pairs that `npm test` has no driver for. */
 const PAIRS = {
   oldest: { postgres: ORMS, mysql: ORMS, sqlite: [...ORMS, 'Drizzle with libSQL'] },
-  newest: { postgres: ['Kysely'], mysql: ['MikroORM', 'Prisma'], sqlite: ['Sequelize', 'MikroORM', 'Prisma'] },
+  newest: {
+    postgres: ['Kysely'],
+    mysql: ['MikroORM', 'Prisma'],
+    sqlite: ['Sequelize', 'MikroORM', 'Prisma'],
+    mssql: ['MikroORM', 'Prisma'],
+  },
   'newer-node': { postgres: ['MikroORM'], mysql: ['MikroORM'] },
 };
 

@@ -4,7 +4,7 @@ import createKnex from 'knex';
 import { DataSource, EntitySchema } from 'typeorm';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { allocatorFromKnex, withIds } from '../../src/orm/knex.js';
-import { onEach } from '../support/databases.js';
+import { IS_MARIADB, onEach } from '../support/databases.js';
 import { idframe, idframeJson, ROOT } from '../support/programs.js';
 import { newDatabase, runAt } from './compare/world.js';
 
@@ -104,7 +104,7 @@ onEach(['postgres', 'mysql'], 'the guide to moving a live table', (_, database) 
     const url = await setUp();
     const columns = { id: { type: 'bigint', primary: true }, code: { type: 'varchar', length: 9 } };
     const entities = [new EntitySchema({ name: 'orders', columns })];
-    const dataSource = await new DataSource({ type: 'mariadb', url, entities }).initialize();
+    const dataSource = await new DataSource({ type: IS_MARIADB ? 'mariadb' : 'mysql', url, entities }).initialize();
     onTestFinished(() => dataSource.destroy());
     const migration = async () =>
       (await dataSource.driver.createSchemaBuilder().log()).upQueries.map(({ query }) => query);

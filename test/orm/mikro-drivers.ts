@@ -1,8 +1,10 @@
+import { mikroOptions } from '../support/driver-options.js';
 import { load, SET } from './versions.js';
 
 /** The package of MikroORM for a database, and the options that lead there. */
 export function mikroOn({ database, url }) {
   const file = url.replace('sqlite:', '');
+  if (database === 'mssql') return { ...load('@mikro-orm/mssql'), place: mikroOptions(url) };
   if (database !== 'sqlite') {
     return {
       ...load(`@mikro-orm/${database === 'mysql' ? 'mysql' : 'postgresql'}`),

@@ -10,6 +10,14 @@ export function load(name: string, home = HOME) {
   return createRequire(join(home, 'package.json'))(name);
 }
 
+/** They run only where a URL or Docker is there. */
+export const UNRUN = ['mssql', 'oracle'];
+
+/** Those of them that an ORM has a driver for. Only the newest versions meet them. */
+export function unrun(...databases: string[]) {
+  return SET === undefined || SET === 'newest' ? databases : [];
+}
+
 /** The root package lacks some ORMs' drivers, which would slow every install down. */
 export function databasesFor(...atRoot: string[]) {
   return SET || atRoot.length === 0 ? ['postgres', 'mysql', 'sqlite'] : atRoot;

@@ -30,7 +30,8 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
       /** Runs statements on `tx` one after another, as a sibling of a draw would. */
       async sibling(tx, selects, last) {
         const { select, run } = transactionOf(tx, DIALECTS[db.dialect]);
-        for (let count = 0; count < selects; count++) await select('SELECT 1 AS n');
+        for (let count = 0; count < selects; count++)
+          await select(`SELECT 1 AS n${database === 'oracle' ? ' FROM dual' : ''}`);
         if (last) await run(last);
       },
     };

@@ -8,7 +8,8 @@ const PAIRS = {
   pgbouncer: ['pg'],
   mysql: ['mysql2', 'mysql2 with callbacks', 'mysql2 as on MySQL', 'Knex', 'TypeORM', 'Sequelize', 'Drizzle', 'Kysely'],
   sqlite: ['better-sqlite3', 'Knex', 'TypeORM', 'Drizzle', 'Kysely'],
-  mssql: ['mssql', 'Knex', 'TypeORM', 'Sequelize'],
+  mssql: ['mssql', 'Knex', 'TypeORM', 'Sequelize', 'Kysely'],
+  oracle: ['oracledb', 'Knex', 'TypeORM', 'Sequelize'],
 };
 
 onEach(Object.keys(PAIRS), 'a gapless series', (sandbox, database) => {

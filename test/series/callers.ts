@@ -1,4 +1,13 @@
 import { onTestFinished } from 'vitest';
+import {
+  knexOptions,
+  kyselyOptions,
+  mikroOptions,
+  mssqlConfig,
+  oracleConfig,
+  sequelizeOptions,
+  typeormOptions,
+} from '../support/driver-options.js';
 import { byStatements, inTurn, onOneConnection } from './by-hand.js';
 
 const CONNECTIONS = 10;
@@ -58,29 +67,47 @@ export const CALLERS = {
     return { transaction, outside: [pool, pool.transaction()] };
   },
 
+  async oracledb({ url, load }) {
+    const pool = await load('oracledb').createPool({ ...oracleConfig(url), poolMax: CONNECTIONS + 1 });
+    onTestFinished(() => pool.close(0));
+    async function transaction(work) {
+      const tx = await pool.getConnection();
+      try {
+        const result = await work(tx);
+        await tx.commit();
+        return result;
+      } finally {
+        await tx.rollback().then(() => tx.close());
+      }
+    }
+    return { transaction, outside: [pool], isConnection: true };
+  },
+
   async 'better-sqlite3'({ path, load }) {
     const db = new (load('better-sqlite3'))(path);
     onTestFinished(() => db.close());
     return { ...onOneConnection(db, db), outside: [db] };
   },
 
-  async Knex({ dialect, url, path, load }) {
-    const client = { postgres: 'pg', mysql: 'mysql2', sqlite: 'better-sqlite3', mssql: 'mssql' }[dialect];
-    const connection = dialect === 'mssql' ? mssqlConfig(url) : path ? { filename: path } : url;
-    const knex = load('knex')({ client, connection, useNullAsDefault: true });
+  async Knex({ dialect, url, load }) {
+    const knex = load('knex')(knexOptions(dialect, url));
     onTestFinished(() => knex.destroy());
     return {
       transaction: (work) => knex.transaction(work),
-      nested: (tx, work) => tx.transaction(work),
+      // On Oracle, Knex's nested transaction commits the outer one.
+      nested: dialect === 'oracle' ? undefined : (tx, work) => tx.transaction(work),
       outside: [knex],
     };
   },
 
   async TypeORM({ dialect, url, path, load }) {
-    const options = path ? { type: 'better-sqlite3', database: path } : { type: dialect, url };
+    const options = path
+      ? { type: 'better-sqlite3', database: path }
+      : dialect in UNRUN_PAIRS
+        ? typeormOptions(dialect, url)
+        : { type: dialect, url };
     const driver = dialect === 'mysql' ? { driver: load('mysql2') } : {};
-    const tls = dialect === 'mssql' ? { options: { trustServerCertificate: true } } : {};
-    const source = await new (load('typeorm').DataSource)({ ...options, ...driver, ...tls }).initialize();
+    const source = await new (load('typeorm').DataSource)({ ...options, ...driver }).initialize();
     onTestFinished(() => source.destroy());
     const transaction = (work) => source.transaction(work);
     return {
@@ -97,7 +124,9 @@ export const CALLERS = {
     const options = { logging: false, pool: { max: CONNECTIONS } };
     const sequelize = path
       ? new Sequelize({ ...options, dialect, storage: path, dialectModule: sqlite3() })
-      : new Sequelize(url.replace(/\?.*/, ''), options);
+      : dialect in UNRUN_PAIRS
+        ? new Sequelize({ ...options, ...sequelizeOptions(dialect, url) })
+        : new Sequelize(url, options);
     onTestFinished(() => sequelize.close());
     const transaction = (work) => sequelize.transaction(work);
     return {
@@ -109,9 +138,9 @@ export const CALLERS = {
   },
 
   async MikroORM({ dialect, url, path, load, mikroSqlite = 'libsql' }) {
-    const driver = { postgres: 'postgresql', mysql: 'mysql', sqlite: mikroSqlite }[dialect];
+    const driver = { postgres: 'postgresql', mysql: 'mysql', sqlite: mikroSqlite, mssql: 'mssql' }[dialect];
     const orm = await load(`@mikro-orm/${driver}`).MikroORM.init({
-      ...(path ? { dbName: path } : { clientUrl: url }),
+      ...(path ? { dbName: path } : dialect === 'mssql' ? mikroOptions(url) : { clientUrl: url }),
       entities: [],
       discovery: { warnWhenNoEntities: false },
     });
@@ -127,6 +156,7 @@ export const CALLERS = {
     const adapters = {
       postgres: () => new (load('@prisma/adapter-pg').PrismaPg)({ connectionString: url }),
       mysql: () => new (load('@prisma/adapter-mariadb').PrismaMariaDb)(url.replace(/^mysql/, 'mariadb')),
+      mssql: () => new (load('@prisma/adapter-mssql').PrismaMssql)(mssqlConfig(url)),
       sqlite() {
         const { PrismaLibSql, PrismaLibSQL } = load('@prisma/adapter-libsql');
         return new (PrismaLibSql ?? PrismaLibSQL)({ url: `file:${path}` });
@@ -163,10 +193,11 @@ export const CALLERS = {
   },
 
   async Kysely({ dialect, url, path, load }) {
-    const { Kysely, CamelCasePlugin, PostgresDialect, MysqlDialect, SqliteDialect } = load('kysely');
+    const { Kysely, CamelCasePlugin, PostgresDialect, MssqlDialect, MysqlDialect, SqliteDialect } = load('kysely');
     const dialects = {
       postgres: () => new PostgresDialect({ pool: new (load('pg').Pool)({ connectionString: url }) }),
       mysql: () => new MysqlDialect({ pool: load('mysql2').createPool(url) }),
+      mssql: () => new MssqlDialect(kyselyOptions(url, load)),
       sqlite: () => new SqliteDialect({ database: new (load('better-sqlite3'))(path) }),
     };
     const db = new Kysely({ dialect: dialects[dialect](), plugins: [new CamelCasePlugin()] });
@@ -175,8 +206,8 @@ export const CALLERS = {
   },
 };
 
-function mssqlConfig(url: string) {
-  const { hostname, port, username, password, pathname } = new URL(url);
-  const options = { trustServerCertificate: true };
-  return { server: hostname, port: Number(port), user: username, password, database: pathname.slice(1), options };
-}
+/** For SQL Server and Oracle. MikroORM and Prisma need the drivers in test/orm-versions/newest. */
+export const UNRUN_PAIRS = {
+  mssql: ['mssql', 'Knex', 'TypeORM', 'Sequelize', 'Kysely', 'MikroORM', 'Prisma'],
+  oracle: ['oracledb', 'Knex', 'TypeORM', 'Sequelize'],
+};

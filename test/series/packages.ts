@@ -10,7 +10,7 @@ export function packagesIn(folder: string) {
   async function prismaClient(dialect) {
     const place = join(ROOT, folder, 'build', `prisma-series-${dialect}`);
     mkdirSync(place, { recursive: true });
-    const provider = dialect === 'postgres' ? 'postgresql' : dialect;
+    const provider = { postgres: 'postgresql', mssql: 'sqlserver' }[dialect] ?? dialect;
     // Prisma 6 wants a URL in the schema, and 7 refuses one.
     const [engine, url] = load('prisma/package.json').version.startsWith('6')
       ? ['engineType = "client"', 'url = env("UNUSED")']

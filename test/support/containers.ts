@@ -11,7 +11,7 @@ export function dockerAnswers() {
 /** Starts one service of docker-compose.yml, on a free port of loopback. */
 export async function startContainer(name: string, urlAt: (place: string) => string) {
   const { GenericContainer, Wait } = await import('testcontainers');
-  const { image, environment, ports, healthcheck } = compose.services[name];
+  const { image, command = [], environment, ports, healthcheck } = compose.services[name];
   const port = Number(ports[0].split(':').at(-1));
 
   class LoopbackContainer extends GenericContainer {
@@ -20,11 +20,12 @@ export async function startContainer(name: string, urlAt: (place: string) => str
     }
   }
 
-  const command = healthcheck.test.slice(1).map((word) => `'${word}'`);
+  const probe = healthcheck.test.slice(1).map((word) => `'${word}'`);
   const container = await new LoopbackContainer(image)
+    .withCommand(command)
     .withEnvironment(environment)
     .withExposedPorts(port)
-    .withHealthCheck({ test: ['CMD-SHELL', command.join(' ')], interval: 2000, retries: 150 })
+    .withHealthCheck({ test: ['CMD-SHELL', probe.join(' ')], interval: 2000, retries: 150 })
     .withWaitStrategy(Wait.forHealthCheck())
     .withStartupTimeout(300_000)
     .start();

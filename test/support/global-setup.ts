@@ -16,7 +16,7 @@ const SERVERS = {
     inContainer: (place) => `mysql://root:${PASSWORD}@${place}/idframe`,
   },
   mssql: { inContainer: (place) => `mssql://sa:${PASSWORD}@${place}/master?trustServerCertificate=true` },
-  oracle: { inContainer: (place) => `oracle://idframe:${PASSWORD}@${place}/FREEPDB1` },
+  oracle: { inContainer: (place) => `oracle://system:${PASSWORD}@${place}/FREEPDB1` },
 };
 
 export default async function setup(project) {

@@ -1,6 +1,17 @@
 import { getParserFromInput } from '@griffithswaite/ts-plsql-parser';
 import { antlr4tsSQL, SQLDialect } from 'antlr4ts-sql';
 
+const ORACLE_RESERVED = new Set(
+  `access add all alter and any as asc audit between by char check cluster column comment compress connect create current
+  date decimal default delete desc distinct drop else exclusive exists file float for from grant group having identified
+  immediate in increment index initial insert integer intersect into is level like lock long maxextents minus mlslabel
+  mode modify noaudit nocompress not nowait null number of offline on online option or order pctfree prior public raw
+  rename resource revoke row rowid rownum rows select session set share size smallint start successful synonym sysdate
+  table then to trigger uid union unique update user validate values varchar varchar2 view whenever where with`.split(
+    /\s+/,
+  ),
+);
+
 function collect(parser, lexer, parse) {
   const errors = [];
   const listener = {
@@ -28,8 +39,10 @@ export const syntaxErrors = {
   },
   oracle(text: string) {
     const parser = getParserFromInput(text);
-    return collect(parser, parser.getTokenStream?.().tokenSource ?? parser.tokenStream.tokenSource, () =>
-      parser.sql_script(),
-    );
+    const lexer = parser.getTokenStream?.().tokenSource ?? parser.tokenStream.tokenSource;
+    // This grammar takes many reserved words for names. Our aliases are in lower case, and our keywords are not.
+    const aliases = text.match(/(?<=\bAS )[a-z]\w*/g) ?? [];
+    const reserved = aliases.filter((alias) => ORACLE_RESERVED.has(alias)).map((alias) => `${alias} is reserved`);
+    return [...collect(parser, lexer, () => parser.sql_script()), ...reserved];
   },
 };

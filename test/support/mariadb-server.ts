@@ -15,7 +15,7 @@ import {
 
 export const mariadbProgram = findProgram('mariadbd');
 
-/** MySQL itself, which `npm run test:mysql` puts in MariaDB's place. */
+/** MySQL itself, which then takes MariaDB's place as the shared server. */
 export const mysqlProgram = process.env.IDFRAME_TEST_MYSQL_HOME
   ? join(process.env.IDFRAME_TEST_MYSQL_HOME, 'bin/mysqld')
   : undefined;

@@ -5,15 +5,16 @@ import { onTestFinished } from 'vitest';
 export type TdsError = [number: number, severity: number, message: string];
 
 const PRELOGIN = 0x12;
-const LOGIN = 0x10;
-const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
+export const LOGIN = 0x10;
+export const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const NO_ENCRYPTION = hex('00 000b 0006 01 0011 0001 ff 100000000000 02');
 const COLLATION = hex('e3 0800 07 05 0904d00034 00');
 const LOGIN_ACK = hex('ad 0a00 01 74000004 00 10000000');
-const DONE = hex('fd 0000 0000 0000000000000000');
-const FAILED = hex('fd 0200 0000 0000000000000000');
+export const DONE = hex('fd 0000 0000 0000000000000000');
+export const LOGGED_IN = Buffer.concat([COLLATION, LOGIN_ACK, DONE]);
+export const FAILED = hex('fd 0200 0000 0000000000000000');
 
-function errorToken([number, severity, message]: TdsError) {
+export function errorToken([number, severity, message]: TdsError) {
   const head = hex('aa 0000 00000000 01 00 0000');
   const token = Buffer.concat([head, Buffer.from(message, 'utf16le'), hex('00 00 01000000')]);
   token.writeUInt16LE(token.length - 3, 1);
@@ -28,7 +29,6 @@ function errorToken([number, severity, message]: TdsError) {
  * It runs no SQL: every request ends with no rows, or with the errors that the test chooses.
  */
 export async function tdsStub() {
-  const sockets = new Set<Socket>();
   const stub = {
     url: '',
     port: 0,
@@ -36,13 +36,10 @@ export async function tdsStub() {
     requests: [] as string[],
     onLogin: (): TdsError[] | 'silence' => [],
     onRequest: (_text: string): TdsError[] | 'silence' => [],
-    cut() {
-      for (const socket of sockets) socket.destroy();
-    },
+    cut: () => server.cut(),
   };
 
   function answer(type: number, body: Buffer) {
-    if (type === PRELOGIN) return NO_ENCRYPTION;
     // The statement may start at an odd byte.
     const text = `${body.toString('utf16le')} ${body.subarray(1).toString('utf16le')}`;
     const isOurs = text.includes('LOCK_TIMEOUT');
@@ -51,9 +48,19 @@ export async function tdsStub() {
     const errors = type === LOGIN ? stub.onLogin() : isOurs ? stub.onRequest(text) : [];
     if (errors === 'silence') return undefined;
     if (errors.length > 0) return Buffer.concat([...errors.map(errorToken), FAILED]);
-    return type === LOGIN ? Buffer.concat([COLLATION, LOGIN_ACK, DONE]) : DONE;
+    return type === LOGIN ? LOGGED_IN : DONE;
   }
 
+  const server = await tdsServer(answer);
+  return Object.assign(stub, { port: server.port, url: server.url });
+}
+
+/** Listens on loopback until the test ends. `answer` gives the tokens for each message, or none to fall silent. */
+export async function tdsServer(answer: (type: number, body: Buffer) => Buffer | undefined) {
+  const sockets = new Set<Socket>();
+  const cut = () => {
+    for (const socket of sockets) socket.destroy();
+  };
   const server = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket.on('error', () => {}));
     let [unread, message] = [Buffer.alloc(0), Buffer.alloc(0)];
@@ -65,7 +72,7 @@ export async function tdsStub() {
         unread = unread.subarray(packet.length);
         message = Buffer.concat([message, packet.subarray(8)]);
         if (!(packet[1] & 1)) continue;
-        const tokens = answer(packet[0], message);
+        const tokens = packet[0] === PRELOGIN ? NO_ENCRYPTION : answer(packet[0], message);
         message = Buffer.alloc(0);
         isSilent = !tokens;
         if (!tokens) return;
@@ -77,10 +84,9 @@ export async function tdsStub() {
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => {
-    stub.cut();
+    cut();
     server.close();
   });
-  stub.port = (server.address() as AddressInfo).port;
-  stub.url = `mssql://app:s3cret@127.0.0.1:${stub.port}/shop?encrypt=false`;
-  return stub;
+  const { port } = server.address() as AddressInfo;
+  return { port, url: `mssql://app:s3cret@127.0.0.1:${port}/shop?encrypt=false`, cut };
 }

@@ -49,7 +49,9 @@ const oracledb: Kind = {
   database: () => 'oracle',
   open(tx) {
     // The connection's own copy of the driver knows its defaults.
-    if (tx.transactionInProgress === false && tx._verifyExecOpts?.({}, false).autoCommit) return undefined;
+    const defaults: { autoCommit?: boolean } = {};
+    tx._addDefaultsToExecOpts?.(defaults);
+    if (defaults.autoCommit && tx.transactionInProgress === false) return undefined;
     return {
       ...passing(tx, true, 'oracle', (text) => tx.execute(text, [], { autoCommit: false, resultSet: false })),
       hasEnded: hasEndedSince(watch(tx, 'execute', 'commit', 'rollback')),

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { onEach, uniqueName, withCredentials } from '../../support/databases.js';
 import { range } from '../../support/ids.js';
-import { SET } from '../versions.js';
+import { SET, UNRUN } from '../versions.js';
 import { FIRST_KEYS, newWorld, OLD, TABLES } from './world.js';
 
 export { OLD };
@@ -48,6 +48,12 @@ async function outcome(world, open, { run, setUp }) {
   return { seen: { ...seen, stored: stored.sort() }, error: result.error };
 }
 
+export function scenariosOn(database, scenarios) {
+  return Object.entries(scenarios)
+    .map(([name, given]) => [name, typeof given === 'function' ? { run: given } : given])
+    .filter(([, { on }]) => !on || on.includes(database));
+}
+
 /**
  * Runs each scenario on generated keys and with the plugin, and expects the same rows, results and errors.
  * A scenario is a function of the opened ORM, or `{ run, on, setUp, fails, instead }`. `fails` lists the databases
@@ -62,16 +68,16 @@ export function compare(title, databases, open, scenarios, more = () => {}) {
     });
     afterAll(() => Promise.all(Object.values(worlds).map((world) => world.drop())));
 
-    for (const [name, given] of Object.entries(scenarios)) {
-      const scenario = typeof given === 'function' ? { run: given } : given;
-      if (scenario.on && !scenario.on.includes(database)) continue;
+    // What fails with generated keys is known only for the versions and servers that have been run.
+    const isKnown = SET !== 'oldest' && !UNRUN.includes(database);
+    for (const [name, scenario] of scenariosOn(database, scenarios)) {
       it(name, async ({ skip }) => {
         const generated = await outcome(worlds.generated, open, scenario);
         if (generated.error && !scenario.fails?.includes(database)) {
-          skip(SET === 'oldest', `this version cannot do it with generated keys either: ${generated.seen.error}`);
+          skip(!isKnown, `it cannot be done with generated keys either: ${generated.seen.error}`);
           throw generated.error;
         }
-        if (SET !== 'oldest') expect(Boolean(generated.error)).toBe(Boolean(scenario.fails?.includes(database)));
+        if (isKnown) expect(Boolean(generated.error)).toBe(Boolean(scenario.fails?.includes(database)));
         const tables = scenario.setUp?.keepsAutoincrement ? { ...worlds.generated, generated: false } : worlds.plugin;
         const plugin = await outcome(tables, open, scenario);
         const expected = { ...generated.seen, ...scenario.instead?.(database, generated.seen) };
@@ -91,7 +97,7 @@ function itStartsAboveTheRows(worlds, open, database) {
   async function start({ options, url = worlds.plugin.url, shared = false } = {}) {
     const world = worlds.plugin;
     await world.reset();
-    const values = range(1, 1000).map((id) => `(${id}, 'n${id}', ${id > 990 ? "'2020-01-01'" : 'NULL'})`);
+    const values = range(1, 1000).map((id) => `(${id}, 'n${id}', ${id > 990 ? 'CURRENT_TIMESTAMP' : 'NULL'})`);
     await world.sql(
       `INSERT INTO orders (id, name, deleted_at) VALUES ${values}`,
       "INSERT INTO tags VALUES (2000, 't')",
@@ -171,8 +177,10 @@ function itStartsAboveTheRows(worlds, open, database) {
 
   it('warns of a table that is not there, and reads it once it is', async () => {
     const { app, added, errors, orders, world } = await start();
-    await world.sql('ALTER TABLE orders RENAME TO hidden');
-    const first = await orders.next().finally(() => world.sql('ALTER TABLE hidden RENAME TO orders'));
+    const rename = (from, to) =>
+      world.sql(database === 'mssql' ? `EXEC sp_rename '${from}', '${to}'` : `ALTER TABLE ${from} RENAME TO ${to}`);
+    await rename('orders', 'away');
+    const first = await orders.next().finally(() => rename('away', 'orders'));
     await app.insert([{ name: 'new' }]);
     expect([first, await added()]).toEqual([1, [1001]]);
     expect(errors).toMatchObject([{ warning: true, message: expect.stringMatching(/orders\.id.*no such table/) }]);
@@ -199,7 +207,7 @@ function itStartsAboveTheRows(worlds, open, database) {
     expect([await added(), errors]).toEqual([range(1001, 1000 + count), []]);
   });
 
-  if (database === 'sqlite') return;
+  if (database !== 'postgres' && database !== 'mysql') return;
   it('goes on, with its transaction unharmed, and tells onError of a table that it may not read', async () => {
     const [world, user] = [worlds.plugin, uniqueName('clerk')];
     const login = database === 'postgres' ? `PASSWORD '${user}'` : `IDENTIFIED BY '${user}'`;

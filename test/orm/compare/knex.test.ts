@@ -1,13 +1,17 @@
 import createKnex from 'knex';
 import { withIds } from '../../../src/orm/knex.js';
-import { databasesFor } from '../versions.js';
+import { knexOptions } from '../../support/driver-options.js';
+import { databasesFor, unrun } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
 /** What one would write with Knex alone, a row at a time. */
 function plain(knex, database) {
   const insertOne = async (table, row) => {
     const query = knex(table).insert(row);
-    return { ...row, id: database === 'postgres' ? Number((await query.returning('id'))[0].id) : (await query)[0] };
+    return {
+      ...row,
+      id: /mysql|sqlite/.test(database) ? (await query)[0] : Number((await query.returning('id'))[0].id),
+    };
   };
   return {
     async insert(table, rows) {
@@ -22,11 +26,9 @@ function plain(knex, database) {
   };
 }
 
-async function open({ database, url, file, sequences, config }) {
-  const client = { postgres: 'pg', mysql: 'mysql2', sqlite: 'better-sqlite3' }[database];
-  const connection = database === 'sqlite' ? { filename: file } : url;
+async function open({ database, url, sequences, config }) {
   const pool = { min: 0, max: database === 'sqlite' ? 1 : 2 };
-  const knex = createKnex({ client, connection, pool, useNullAsDefault: database === 'sqlite', ...config });
+  const knex = createKnex({ ...knexOptions(database, url), pool, ...config });
   const db = sequences ? withIds(knex, { ...sequences, orderTags: sequences.order_tags }) : plain(knex, database);
   return {
     knex,
@@ -45,7 +47,7 @@ const upserting =
     db.upsert('orders', rows, 'name');
 const snake = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
-compare('Knex', databasesFor(), open, {
+compare('Knex', [...databasesFor(), ...unrun('mssql', 'oracle')], open, {
   'parents and children': async ({ db }) => {
     const orders = await db.insert('orders', [{ name: 'a' }, { name: 'b', id: undefined }]);
     return [orders, await db.insert('items', [{ name: 'x', order_id: orders[1].id }])];

@@ -1,9 +1,10 @@
 import Database from 'better-sqlite3';
-import { Kysely, MysqlDialect, PostgresDialect, SqliteDialect, sql } from 'kysely';
+import { Kysely, MssqlDialect, MysqlDialect, PostgresDialect, SqliteDialect, sql } from 'kysely';
 import mysql from 'mysql2';
 import pg from 'pg';
 import { withIds } from '../../../src/orm/kysely.js';
-import { databasesFor } from '../versions.js';
+import { kyselyOptions } from '../../support/driver-options.js';
+import { databasesFor, load, unrun } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
 async function open({ database, url, file, sequences }) {
@@ -11,6 +12,7 @@ async function open({ database, url, file, sequences }) {
     postgres: () =>
       new PostgresDialect({ pool: new pg.Pool({ connectionString: url, max: 2, allowExitOnIdle: true }) }),
     mysql: () => new MysqlDialect({ pool: mysql.createPool({ uri: url, connectionLimit: 2 }) }),
+    mssql: () => new MssqlDialect(kyselyOptions(url, load)),
     sqlite: () => new SqliteDialect({ database: new Database(file) }),
   }[database]();
   const db = new Kysely({ dialect: sequences ? withIds(dialect, sequences) : dialect });
@@ -26,9 +28,10 @@ async function open({ database, url, file, sequences }) {
     into,
     merging,
     ignoring,
-    insertUnlessThere: (rows) => ignoring(rows).execute(),
+    insertUnlessThere: database !== 'mssql' && ((rows) => ignoring(rows).execute()),
     insert: (rows) => into(rows).execute(),
-    upsert: (row) => merging(row, { note: row.note }).execute(),
+    // For SQL Server it has only MERGE, which the plugin refuses without a key.
+    upsert: (row) => (database === 'mssql' ? into(row) : merging(row, { note: row.note })).execute(),
     transaction: (body) => db.transaction().execute((trx) => body((rows) => into(rows, trx).execute())),
     // Kysely closes only a driver that it has used.
     close: () => sql`SELECT 1`.execute(db).then(() => db.destroy()),
@@ -39,7 +42,7 @@ async function open({ database, url, file, sequences }) {
 const noStaleId = (database, { returned }) =>
   database === 'sqlite' && { returned: returned.map(({ insertId, ...rest }) => rest) };
 
-compare('Kysely', databasesFor(), open, {
+compare('Kysely', [...databasesFor(), ...unrun('mssql')], open, {
   'one row': ({ insert }) => insert({ name: 'a' }),
   'several rows': ({ insert }) => insert([{ name: 'a' }, { name: 'b', id: undefined }, { name: 'c' }]),
   'a given key': ({ insert }) => insert({ name: 'a', id: 5 }),

@@ -122,7 +122,7 @@ const bothWays = async ({ orm, flush, Order }) => [
 
 compare(
   'MikroORM',
-  databasesFor('postgres'),
+  [...databasesFor('postgres'), ...(SET === 'newest' ? ['mssql'] : [])],
   open,
   {
     'flush with cascades and a pivot entity': async ({ insert }) => {

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { withIds } from '../../../src/orm/prisma.js';
+import { mssqlConfig } from '../../support/driver-options.js';
 import { generatePrismaClient } from '../../support/prisma.js';
-import { databasesFor, HOME, load } from '../versions.js';
+import { databasesFor, HOME, load, SET } from '../versions.js';
 import { compare, OLD } from './compare.js';
 import { FIRST_KEYS } from './world.js';
 
@@ -12,7 +13,7 @@ model Order {
   name     String?    @unique
   note     String?
   parentId Int?       @map("parent_id")
-  parent   Order?     @relation("tree", fields: [parentId], references: [id])
+  parent   Order?     @relation("tree", fields: [parentId], references: [id], onDelete: NoAction, onUpdate: NoAction)
   children Order[]    @relation("tree")
   items    Item[]
   tags     OrderTag[]
@@ -53,7 +54,7 @@ function clientFor({ database, generated: isGenerated, keepsAutoincrement }) {
   const generated = isGenerated || keepsAutoincrement;
   const folder = join(HOME, `build/prisma-${database}-${generated ? 'generated' : 'plugin'}`);
   if (!clients.has(folder)) {
-    const provider = database === 'postgres' ? 'postgresql' : database;
+    const provider = { postgres: 'postgresql', mssql: 'sqlserver' }[database] ?? database;
     const schema = models(generated ? '@default(autoincrement())' : '@default(dbgenerated())');
     generatePrismaClient(folder, schema, { provider, previewFeatures: ['strictUndefinedChecks'] });
     clients.set(folder, load(join(folder, 'generated')));
@@ -63,6 +64,7 @@ function clientFor({ database, generated: isGenerated, keepsAutoincrement }) {
 
 function adapterFor({ database, url, file }) {
   if (database === 'postgres') return new (load('@prisma/adapter-pg').PrismaPg)({ connectionString: url, max: 2 });
+  if (database === 'mssql') return new (load('@prisma/adapter-mssql').PrismaMssql)(mssqlConfig(url));
   if (database === 'mysql')
     return new (load('@prisma/adapter-mariadb').PrismaMariaDb)(`${url.replace('mysql', 'mariadb')}?connectionLimit=2`);
   const { PrismaLibSql, PrismaLibSQL } = load('@prisma/adapter-libsql');
@@ -122,7 +124,7 @@ const auditing = changing(({ name }) => ({ name, items: { create: { name: 'audit
 
 compare(
   'Prisma',
-  databasesFor('postgres'),
+  [...databasesFor('postgres'), ...(SET === 'newest' ? ['mssql'] : [])],
   open,
   {
     'nested creates': creating({

@@ -3,7 +3,8 @@ import { DataTypes, Model, Sequelize } from 'sequelize';
 import { expect, it } from 'vitest';
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { useIds } from '../../../src/orm/sequelize.js';
-import { databasesFor, HOME, load } from '../versions.js';
+import { sequelizeOptions } from '../../support/driver-options.js';
+import { databasesFor, HOME, load, UNRUN, unrun } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
 async function open({ database, url, file, sequences, quoteIdentifiers = true, tableName }) {
@@ -21,7 +22,9 @@ async function open({ database, url, file, sequences, quoteIdentifiers = true, t
           storage: file,
           dialectModule: load('sqlite3', join(HOME, '../oldest')),
         })
-      : new Sequelize(url, options);
+      : UNRUN.includes(database)
+        ? new Sequelize({ ...options, ...sequelizeOptions(database, url) })
+        : new Sequelize(url, options);
   class Base extends Model {}
   const define = (modelName, type, attributes, rest) => {
     const id = { type, primaryKey: true, allowNull: false, autoIncrement: !sequences && modelName !== 'profile' };
@@ -103,7 +106,7 @@ const hooked =
 
 compare(
   'Sequelize',
-  databasesFor('postgres', 'mysql'),
+  [...databasesFor('postgres', 'mysql'), ...unrun('mssql', 'oracle')],
   open,
   {
     'create with includes': ({ Order, Item, Tag }) => Order.create(family('a'), { include: [Item, Tag] }),

@@ -2,7 +2,8 @@ import { DataSource, getMetadataArgsStorage } from 'typeorm';
 import { expect, it, onTestFinished } from 'vitest';
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { useIds } from '../../../src/orm/typeorm.js';
-import { databasesFor, SET } from '../versions.js';
+import { typeormOptions } from '../../support/driver-options.js';
+import { databasesFor, SET, unrun } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
 
 const ALL = ['postgres', 'mysql', 'sqlite'];
@@ -69,7 +70,10 @@ function declare({ sequences, database, transformer, listener, tree, inherit }) 
     [Tag, 'tags'],
   ]) {
     args.tables.push({ target, name, type: 'regular' });
-    const wide = { type: database === 'sqlite' && !sequences ? 'integer' : 'bigint', transformer };
+    const wide = {
+      type: database === 'oracle' ? 'number' : database === 'sqlite' && !sequences ? 'integer' : 'bigint',
+      transformer,
+    };
     column(target, 'id', { type: Number, primary: true, ...(target === Item && wide) });
     if (!sequences) args.generations.push({ target, propertyName: 'id', strategy: 'increment' });
     column(target, 'name', text);
@@ -81,11 +85,12 @@ function declare({ sequences, database, transformer, listener, tree, inherit }) 
 async function connect(world) {
   const { database, url, file, mysqlType = 'mysql', tree } = world;
   const model = declare(world);
-  const place = {
-    postgres: { type: 'postgres', url, extra: { max: 2 } },
-    mysql: { type: mysqlType, url, extra: { connectionLimit: 2 } },
-    sqlite: { type: 'better-sqlite3', database: file },
-  }[database];
+  const place =
+    {
+      postgres: { type: 'postgres', url, extra: { max: 2 } },
+      mysql: { type: mysqlType, url, extra: { connectionLimit: 2 } },
+      sqlite: { type: 'better-sqlite3', database: file },
+    }[database] ?? typeormOptions(database, url);
   const dataSource = new DataSource({ ...place, entities: model.entities });
   if (tree) dataSource.namingStrategy.materializedPathColumnName = 'ref';
   return { ...model, dataSource: await dataSource.initialize() };
@@ -160,7 +165,7 @@ const both =
 
 compare(
   'TypeORM',
-  databasesFor(),
+  [...databasesFor(), ...unrun('mssql', 'oracle')],
   open,
   {
     'save with cascades': ({ orders }) =>
