@@ -31,18 +31,18 @@ type NewRow<T extends Table, Key> = Omit<InferInsertModel<T>, Key & string> &
  * Resolves to copies of the rows with their missing keys filled, ready for `db.insert(table).values()`.
  * Inside a transaction, pass it along: a new sequence can then read the table through it.
  */
-export interface WithKeys<Pairs extends Pair> extends FillKeys<Pairs> {
-  /** For an insert that ignores or updates on a conflict. It looks the new keys up first, so that none can hit a row. */
-  readonly forUpsert: FillKeys<Pairs>;
-}
-
-export interface FillKeys<Pairs extends Pair> {
+export interface WithKeys<Pairs extends Pair> {
   <T extends Pairs[0]>(
     table: T,
     rows: readonly NewRow<T, KeyOf<Pairs, T>>[],
     tx?: object,
   ): Promise<InferInsertModel<T>[]>;
   <T extends Pairs[0]>(table: T, row: NewRow<T, KeyOf<Pairs, T>>, tx?: object): Promise<InferInsertModel<T>>;
+}
+
+export interface KeyFiller<Pairs extends Pair> extends WithKeys<Pairs> {
+  /** For an insert that ignores or updates on a conflict. It looks the new keys up first, so that none can hit a row. */
+  readonly forUpsert: WithKeys<Pairs>;
 }
 
 export interface KeyFillerOptions {
@@ -62,7 +62,7 @@ type TableSpec = KeySpec & { place: ColumnPlace; reader: TableReader };
 export function keyFiller<const Pairs extends Pair>(
   tables: readonly Pairs[],
   options: KeyFillerOptions = {},
-): WithKeys<Pairs> {
+): KeyFiller<Pairs> {
   checkKeys('keyFiller()', options, ['db']);
   const bindings = new ModelBindings<Table>({
     nameOf: getTableName,
@@ -89,7 +89,7 @@ export function keyFiller<const Pairs extends Pair>(
       await spec.reader.fill(slotsIn(rows, spec, mayHitRows), tx && runnerOf(tx));
       return Array.isArray(input) ? rows : rows[0];
     };
-  return Object.assign(filler(false), { forUpsert: filler(true) }) as WithKeys<Pairs>;
+  return Object.assign(filler(false), { forUpsert: filler(true) }) as KeyFiller<Pairs>;
 }
 
 function checked(table: Table, { source, key }: KeySpec, db: object | undefined): TableSpec {

@@ -83,24 +83,33 @@ export function slotsIn(rows: readonly object[], spec: KeySpec, mayHitRows = fal
   return slots;
 }
 
-/** Fills the slots in their order, with one `take` for each source. */
-export async function fillSlots(slots: readonly Slot[]): Promise<void> {
-  const bySource = new Map<IdSource, Slot[]>();
-  const checks = new Set<() => Promise<unknown>>();
-  for (const slot of slots) {
-    if (slot.spec.check) checks.add(slot.spec.check);
-    const group = bySource.get(slot.spec.source);
-    if (group) group.push(slot);
-    else bySource.set(slot.spec.source, [slot]);
+/** Each spec once. A plain loop, since one in an async function is several times slower. */
+export function specsOf(slots: readonly Slot[]): KeySpec[] {
+  const specs = new Set<KeySpec>();
+  let last: KeySpec | undefined;
+  for (const { spec } of slots) {
+    if (spec !== last) specs.add(spec);
+    last = spec;
   }
-  for (const check of checks) await check();
-  const fillGroup = async ([source, group]: [IdSource, Slot[]]): Promise<void> => {
-    const ids = await takeKeys(source, group.length);
-    group.forEach(({ row, spec }, index) => {
-      (row as Record<string, unknown>)[spec.key] = spec.present ? spec.present(ids[index]) : convert(ids[index], spec);
-    });
-  };
-  await Promise.all([...bySource].map(fillGroup));
+  return [...specs];
+}
+
+/** Fills the slots in their order, with one `take` for each source. */
+export async function fillSlots(slots: readonly Slot[], specs = specsOf(slots)): Promise<void> {
+  for (const { check } of specs) if (check) await check();
+  const bySource = new Map<IdSource, Slot[]>();
+  for (const slot of specs.length > 1 ? slots : []) {
+    if (!bySource.get(slot.spec.source)?.push(slot)) bySource.set(slot.spec.source, [slot]);
+  }
+  const groups = specs.length === 1 ? [[specs[0]?.source as IdSource, slots] as const] : [...bySource];
+  await Promise.all(groups.map(async ([source, group]) => assign(group, await takeKeys(source, group.length))));
+}
+
+function assign(slots: readonly Slot[], ids: readonly unknown[]): void {
+  for (let at = 0; at < slots.length; at++) {
+    const { row, spec } = slots[at] as Slot;
+    (row as Record<string, unknown>)[spec.key] = spec.present ? spec.present(ids[at]) : convert(ids[at], spec);
+  }
 }
 
 /** Any number of keys, from a source that is not trusted to keep its contract. */

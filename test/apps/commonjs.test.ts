@@ -1,11 +1,22 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { newDatabase, runAt } from '../orm/compare/world.js';
 import { onEach } from '../support/databases.js';
 import { launch, ROOT, succeed } from '../support/programs.js';
 import { apps, folderIn } from './apps.js';
 
 const tool = (app, name) => join(app, 'node_modules/.bin', name);
+
+/** As in a new NestJS project. */
+const compilerOptions = {
+  module: 'commonjs',
+  target: 'es2021',
+  strict: true,
+  skipLibCheck: true,
+  experimentalDecorators: true,
+  emitDecoratorMetadata: true,
+};
 
 async function jest(app, files, env) {
   const cwd = folderIn(app, { 'package.json': '{}', ...files });
@@ -36,14 +47,6 @@ onEach(['postgres'], 'CommonJS', (sandbox) => {
 
   it('serves a NestJS provider under ts-jest', async () => {
     const { url, table } = await sandbox();
-    const compilerOptions = {
-      module: 'commonjs',
-      target: 'es2021',
-      strict: true,
-      skipLibCheck: true,
-      experimentalDecorators: true,
-      emitDecoratorMetadata: true,
-    };
     const files = {
       'package.json': JSON.stringify({ jest: { transform: { '^.+\\.(t|j)s$': 'ts-jest' } } }),
       'tsconfig.json': JSON.stringify({ compilerOptions }),
@@ -63,6 +66,40 @@ onEach(['postgres'], 'CommonJS', (sandbox) => {
         });`,
     };
     await jest(apps.shop, files, { URL: url, TABLE: table });
+  });
+});
+
+onEach(['postgres'], "the docs' NestJS module", () => {
+  it('gives keys to entities that are declared as generated, from the first seed on', async () => {
+    const { url, drop } = await newDatabase('postgres');
+    onTestFinished(drop);
+    await runAt(
+      url,
+      'CREATE TABLE product (id serial PRIMARY KEY, name varchar)',
+      "INSERT INTO product VALUES (41, 'old')",
+    );
+    const cwd = folderIn(apps.shop, {
+      'tsconfig.json': JSON.stringify({ compilerOptions: { ...compilerOptions, types: ['node'] } }),
+      'database.ts': /```ts nest\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/applications.md'), 'utf8'))[1],
+      'main.ts': `import { Module } from '@nestjs/common';
+        import { NestFactory } from '@nestjs/core';
+        import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
+        import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
+        import { DatabaseModule } from './database';
+        abstract class Base { @PrimaryGeneratedColumn() id!: number; }
+        @Entity() class Product extends Base { @Column() name!: string; }
+        @Module({ imports: [DatabaseModule, TypeOrmModule.forFeature([Product])] })
+        class Shop {
+          constructor(@InjectRepository(Product) private products: Repository<Product>) {}
+          async onModuleInit() { console.log((await this.products.save({ name: 'seed' })).id); }
+        }
+        NestFactory.createApplicationContext(Shop, { logger: false }).then((app) => app.close());`,
+    });
+    await succeed(tool(apps.shop, 'tsc'), [], { cwd });
+    expect(await succeed(process.execPath, ['main.js'], { cwd, env: { DATABASE_URL: url } })).toBe('42\n');
+    expect(await runAt(url, 'SELECT name, max_value FROM idframe_sequences')).toEqual([
+      [{ name: 'product', max_value: '2147483647' }],
+    ]);
   });
 });
 

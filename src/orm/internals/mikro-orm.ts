@@ -86,7 +86,9 @@ export function allMetadata(orm: Orm): EntityMetadata[] {
 /** Other change sets hold this placeholder as their foreign key. */
 export function announceKey({ entity, meta }: ChangeSet, key: string, stored: unknown): void {
   const place = meta.primaryKeys.indexOf(key);
-  if (place >= 0) [(entity.__helper as Helper).__identifier].flat()[place]?.setValue?.(stored);
+  const identifier = (entity.__helper as Helper).__identifier;
+  if (Array.isArray(identifier)) identifier[place]?.setValue?.(stored);
+  else if (place === 0) identifier?.setValue?.(stored);
 }
 
 /** The hooks of one ORM, made on first use. Others pass through the wrappers untouched. */

@@ -18,9 +18,13 @@ export interface Upsert {
 }
 
 function columnsOf(rows: Row[]): string[] {
-  const columns = new Set<string>();
-  for (const row of rows) for (const column in row) columns.add(column);
-  return [...columns];
+  const columns: string[] = [];
+  for (const row of rows) {
+    // Rows are mostly alike, and then no search is needed.
+    let at = 0;
+    for (const column in row) if (columns[at++] !== column && !columns.includes(column)) columns.push(column);
+  }
+  return columns;
 }
 
 function batchesOf(knex: Knex, rows: Row[]): Row[][] {

@@ -7,6 +7,7 @@ import {
   uniqueKeysOf,
   type Values,
 } from '../internals/sequelize.js';
+import { sideTable } from '../internals/side-table.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
 import { keepingKey, mayHitByKey, realKeys } from '../tables/conflicting-rows.js';
 import { placeWritten } from '../tables/flavour.js';
@@ -26,8 +27,8 @@ function isNewRow(instance: Model, options: Options): boolean {
 
 export class SequelizeKeys implements Hooks {
   readonly models: BoundModels;
-  /** The values of unsaved instances whose key was drawn, and not given; and whether that key has been looked up. */
-  readonly #drawn = new WeakMap<object, boolean>();
+  /** The values of unsaved instances whose key was drawn, and not given. */
+  readonly #drawn = sideTable<'drawn' | 'looked up'>();
   /** The instances of a bulkCreate, by its options, since the query sees only their values. */
   readonly #batches = new WeakMap<Options, Model[]>();
 
@@ -71,7 +72,7 @@ export class SequelizeKeys implements Hooks {
   ): Promise<unknown> {
     const spec = this.models.placedSpecOf(modelOf(instance));
     if (!spec || !instance.isNewRecord) return proceed(options);
-    if (!lacksKey(instance.dataValues, spec) && !this.#drawn.has(instance.dataValues)) return proceed(options);
+    if (!lacksKey(instance.dataValues, spec) && !this.#drawn.get(instance.dataValues)) return proceed(options);
     const { fields, skip } = options ?? {};
     const others = fields ? Object.keys(modelOf(instance).rawAttributes).filter((name) => !fields.includes(name)) : [];
     const result = await proceed({ ...options, skip: [...(skip ?? others), spec.key] });
@@ -82,9 +83,9 @@ export class SequelizeKeys implements Hooks {
 
   /** Sequelize ignores a new value for a primary key that has one, so a drawn key makes way. */
   setting(instance: Model, key: string): void {
-    if (!this.#drawn.has(instance.dataValues) || !instance.isNewRecord) return;
+    if (!this.#drawn.get(instance.dataValues) || !instance.isNewRecord) return;
     if (this.models.specOf(modelOf(instance))?.key !== key) return;
-    this.#drawn.delete(instance.dataValues);
+    this.#drawn.set(instance.dataValues, undefined);
     instance.dataValues[key] = null;
   }
 
@@ -102,7 +103,7 @@ export class SequelizeKeys implements Hooks {
     const spec = this.models.placedSpecOf(modelOf(instance));
     if (!spec || !mayMeetRows(options)) return proceed(options);
     const result = await proceed(tagged(options, spec));
-    if (this.#drawn.has(instance.dataValues) && this.models.flavour !== 'postgres') {
+    if (this.#drawn.get(instance.dataValues) && this.models.flavour !== 'postgres') {
       [instance.dataValues[spec.key]] = await this.#realKeys(modelOf(instance), spec, [values], options);
     }
     return result;
@@ -183,11 +184,11 @@ export class SequelizeKeys implements Hooks {
     const among = mayMeetRows(options) ? instances.map(({ dataValues }) => dataValues) : undefined;
     const [slots, filled]: [Slot[], Slot[]] = [[], []];
     for (const { dataValues: row } of instances) {
-      if (lacksKey(row, spec) || (isShutOut && !this.#drawn.has(row))) slots.push({ row, spec, among });
-      else if (among && this.#drawn.get(row) === false) filled.push({ row, spec, among });
+      if (lacksKey(row, spec) || (isShutOut && !this.#drawn.get(row))) slots.push({ row, spec, among });
+      else if (among && this.#drawn.get(row) === 'drawn') filled.push({ row, spec, among });
     }
     await this.models.fill(slots, options, filled);
-    for (const some of [slots, filled]) for (const { row } of some) this.#drawn.set(row, among !== undefined);
+    for (const some of [slots, filled]) for (const { row } of some) this.#drawn.set(row, among ? 'looked up' : 'drawn');
   }
 
   async #realKeys(model: AnyModel, spec: FieldSpec, records: Values[], options: Options): Promise<unknown[]> {

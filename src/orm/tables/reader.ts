@@ -10,7 +10,7 @@ import {
 import { IdframeError, messageOf, show } from '../../errors.js';
 import type { KeyRange } from '../../stores/frame-store.js';
 import { RELOAD_IDLE_SECONDS, truncated, truncationQuery } from '../../stores/postgres/truncation.js';
-import { fillSlots, type IdSource, type KeySpec, type Slot } from '../keys.js';
+import { fillSlots, type IdSource, type Slot, specsOf } from '../keys.js';
 import { storedKeys } from './conflicting-rows.js';
 import { type ColumnPlace, cellsOf, type Flavour, literal, pathOf, quoteTable, type RunSql } from './flavour.js';
 import { largestKey } from './largest-key.js';
@@ -128,15 +128,13 @@ export class TableReader {
 
   async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
     if (slots.length === 0) return;
-    let [last, mayHitRows]: [KeySpec | undefined, boolean] = [undefined, false];
-    for (const { spec, among } of slots) {
-      const admitting = spec !== last && spec.place && this.admit(spec.source, spec.place, held);
+    const specs = specsOf(slots);
+    for (const { source, place } of specs) {
+      const admitting = place && this.admit(source, place, held);
       if (admitting) await admitting;
-      last = spec;
-      mayHitRows ||= among !== undefined;
     }
-    await this.lending(held, () => fillSlots(slots));
-    if (mayHitRows) await this.replaceUsed(slots, held);
+    await this.lending(held, () => fillSlots(slots, specs));
+    if (slots.some(({ among }) => among)) await this.replaceUsed(slots, held);
   }
 
   /** For filled slots that have `among`: draws again until no row has one of their keys. */

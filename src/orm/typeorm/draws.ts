@@ -1,4 +1,5 @@
 import type { ObjectLiteral } from 'typeorm';
+import { sideTable } from '../internals/side-table.js';
 import { type KeySpec, lacksKey } from '../keys.js';
 
 // TypeORM leaves a row's key on the caller's object, which may go into another insert, later or at the same time.
@@ -15,7 +16,7 @@ export interface Draw {
   mayHitRows: boolean;
 }
 
-const draws = new WeakMap<ObjectLiteral, Draw>();
+const draws = sideTable<Draw>();
 
 export function beginDraw(row: ObjectLiteral, spec: KeySpec, mayHitRows = false): Draw {
   const draw = { spec, id: undefined, isPending: true, mayHitRows };
