@@ -3,8 +3,9 @@ import { flavourOfDialect, hookInto } from './internals/kysely.js';
 import { KeyPlaceholders } from './internals/kysely-placeholders.js';
 import { type Binding, specsByTable } from './keys.js';
 import { KyselyKeys } from './kysely/hooks.js';
+import type { Access } from './tables/connections.js';
 import { placeAt } from './tables/flavour.js';
-import { type Access, TableReader } from './tables/reader.js';
+import { TableReader } from './tables/reader.js';
 
 export { fillIds, type IdSource } from './fill-ids.js';
 

@@ -1,8 +1,8 @@
 import { type Column, getTableName, sql, type Table } from 'drizzle-orm';
 import { invalid } from '../../errors.js';
 import { saysDefault } from '../keys.js';
+import type { Access } from '../tables/connections.js';
 import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
-import type { Access } from '../tables/reader.js';
 
 type Answer = object[] | [object[], unknown] | { rows: object[] };
 

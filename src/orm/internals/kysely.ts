@@ -8,8 +8,8 @@ import {
   RawNode,
   ValueNode,
 } from 'kysely';
+import type { Access } from '../tables/connections.js';
 import type { Flavour, RunSql } from '../tables/flavour.js';
-import type { Access } from '../tables/reader.js';
 import { requireParts } from './patch.js';
 
 /** What the plugin does around a query. `held` runs SQL on the query's own connection. */

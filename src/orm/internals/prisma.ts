@@ -1,5 +1,5 @@
+import type { Access } from '../tables/connections.js';
 import { type ColumnPlace, type Flavour, flavourOf, type RunSql } from '../tables/flavour.js';
-import type { Access } from '../tables/reader.js';
 import { ensureMark, requireParts, wrapOnce } from './patch.js';
 
 export type Args = Record<string, unknown>;

@@ -7,38 +7,15 @@ import {
   type IdRange,
   SINCE_RESET,
 } from '../../allocator/key-floor.js';
-import { IdframeError, messageOf, show } from '../../errors.js';
-import type { KeyRange } from '../../stores/frame-store.js';
-import { RELOAD_IDLE_SECONDS, truncated, truncationQuery } from '../../stores/postgres/truncation.js';
+import { type IdframeError, show } from '../../errors.js';
 import { fillSlots, type IdSource, type Slot, specsOf } from '../keys.js';
 import { storedKeys } from './conflicting-rows.js';
-import { type ColumnPlace, cellsOf, type Flavour, literal, pathOf, quoteTable, type RunSql } from './flavour.js';
-import { largestKey } from './largest-key.js';
+import { Connections } from './connections.js';
+import { type ColumnPlace, pathOf, type RunSql } from './flavour.js';
 import { byStatement, replaceUsedKeys } from './used-keys.js';
 
-/** How long a pool may take before it counts as full of callers that draw IDs past the plugin. */
-const POOL_PATIENCE_MS = 500;
 /** For a column that may not be read. */
 const LOOK_AGAIN_MS = 60_000;
-
-/** The ways into an application's database. */
-export interface Access {
-  flavour: Flavour | undefined;
-  /** Through the ORM's pool. */
-  pooled?: RunSql | undefined;
-  /** On a connection made for the purpose. */
-  spare?: RunSql | undefined;
-  /** Completes a place, where the ORM learns its schema only on connecting. */
-  locate?: ((place: ColumnPlace) => Promise<ColumnPlace>) | undefined;
-}
-
-type Largest = Promise<bigint | undefined>;
-
-/** The connection of a caller that waits for keys. */
-interface Loan {
-  run: RunSql;
-  reads: Promise<unknown>[];
-}
 
 interface Bindable {
   name: string;
@@ -67,19 +44,9 @@ interface Watch {
   isBlind: boolean;
 }
 
-/**
- * Lets sequences read the keys in one database's tables. The callers that wait for keys may hold every
- * connection of the pool, so each lends its own for as long as it waits.
- */
-export class TableReader {
-  readonly access: Access;
+/** Keeps sequences above the keys in one database's tables, and fills rows from them. */
+export class TableReader extends Connections {
   readonly #watches = new WeakMap<IdSource, Map<string, Watch>>();
-  readonly #loans = new Set<Loan>();
-  readonly #borrowers = new Set<(loan: Loan) => void>();
-
-  constructor(access: Access) {
-    this.access = access;
-  }
 
   /** At start-up. Unless `isTrusted`, a row that the sequence has already is checked against the keys too. */
   bind(source: IdSource, place: ColumnPlace, isTrusted = true): void {
@@ -110,20 +77,6 @@ export class TableReader {
       },
     );
     return watch.clearing;
-  }
-
-  /** `held` runs SQL on the connection that the caller holds, if it holds one. */
-  async lending<T>(held: RunSql | undefined, draw: () => Promise<T>): Promise<T> {
-    if (!held) return draw();
-    const loan: Loan = { run: held, reads: [] };
-    this.#loans.add(loan);
-    for (const borrow of this.#borrowers) borrow(loan);
-    try {
-      return await draw();
-    } finally {
-      this.#loans.delete(loan);
-      if (loan.reads.length > 0) await Promise.allSettled(loan.reads);
-    }
   }
 
   async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
@@ -176,7 +129,7 @@ export class TableReader {
         doubt?.(why);
       };
       try {
-        return await this.#largest((await this.access.locate?.(place)) ?? place, range, throughStore, doubting);
+        return await this.largest((await this.access.locate?.(place)) ?? place, range, throughStore, doubting);
       } catch (error) {
         if ((error as IdframeError).retryable === false) watch.lookAgainAt = performance.now() + LOOK_AGAIN_MS;
         throw error;
@@ -192,56 +145,5 @@ export class TableReader {
     };
     this.#watches.set(source, watches.set(path.join('\0'), watch));
     return watch;
-  }
-
-  #largest(place: ColumnPlace, range: KeyRange, throughStore: () => Largest, doubt: (why: Doubt) => void): Largest {
-    const { flavour, pooled, spare } = this.access;
-    const [loan] = this.#loans;
-    if (!flavour || (!loan && !pooled)) return throughStore();
-    const read = (run: RunSql): Largest =>
-      largestKey(run, flavour, place, range, throughStore, doubt).catch((cause: unknown) => {
-        if (cause instanceof IdframeError) throw cause;
-        const message = `Cannot read the keys in ${show(place.table)}, above which a new sequence must start: ${messageOf(cause)}. Mend that, or make the sequence with "idframe create --start".`;
-        throw new IdframeError('UNAVAILABLE', message, { cause });
-      });
-    const readOn = (lent: Loan): Largest => {
-      const reading = read(lent.run);
-      // A transaction that has failed must not be asked again in place of a sound one.
-      lent.reads.push(reading.catch((error: IdframeError) => error.retryable && this.#loans.delete(lent)));
-      return reading;
-    };
-    if (loan || !pooled) return readOn(loan as Loan);
-
-    let stop = (): void => {};
-    return new Promise<bigint | undefined>((resolve, reject) => {
-      const elsewhere = (): Largest => (spare ? read(spare) : throughStore());
-      const borrow = (lent: Loan): void => {
-        stop();
-        readOn(lent).then(resolve, reject);
-      };
-      const lookForTruncation = (): void => {
-        if (flavour !== 'postgres') return;
-        const query = truncationQuery(quoteTable(flavour, place)).render((value) => literal(flavour, String(value)));
-        cellsOf(spare ?? pooled, query).then(
-          ([row]) => row && reject(truncated()),
-          () => {},
-        );
-      };
-      let timer = setTimeout(() => {
-        elsewhere().then(resolve, () => {});
-        lookForTruncation();
-        timer = setTimeout(lookForTruncation, RELOAD_IDLE_SECONDS * 1000);
-      }, POOL_PATIENCE_MS);
-      stop = () => {
-        clearTimeout(timer);
-        this.#borrowers.delete(borrow);
-      };
-      this.#borrowers.add(borrow);
-      read(pooled).then(resolve, (error: IdframeError) => {
-        // The pool may be closed for good, as that of an ORM instance which has been replaced.
-        if (error.retryable && this.#borrowers.has(borrow)) elsewhere().then(resolve, () => reject(error));
-        else if (!error.retryable) reject(error);
-      });
-    }).finally(() => stop());
   }
 }

@@ -5,6 +5,7 @@ import { raw, sql } from '../sql/fragment.js';
 import { TITLES } from '../sql/titles.js';
 import { durability, hasRight, replication } from './health.js';
 import { createTable } from './scripts.js';
+import { secondCounter } from './second-counter.js';
 
 /** Our own error for a connection that is in a transaction. A new connection cures it. */
 export const OPEN_TRANSACTION = 50_999;
@@ -55,6 +56,7 @@ export const mssql: Dialect = {
   asText: (number) => `CAST(${number} AS VARCHAR(50))`,
   limit: (count) => `OFFSET 0 ROWS FETCH NEXT ${count} ROWS ONLY`,
   classify,
+  secondCounter,
   createTable,
   columnCatalog: (schema) => sql`
     SELECT TABLE_NAME AS table_name, COLUMN_NAME AS column_name,

@@ -5,6 +5,7 @@ import { TITLES } from '../sql/titles.js';
 import { batch } from './batch.js';
 import { backtick, durability, hasRight, replication } from './health.js';
 import { createTable, IS_READ_ONLY } from './scripts.js';
+import { secondCounter } from './second-counter.js';
 
 const FAULTS: Partial<Record<Fault, number[]>> = {
   busy: [1205, 1213, 1020, 3101, 1969, 3024],
@@ -34,6 +35,7 @@ export const mysql: Dialect = {
   asText: (number) => `CAST(${number} AS CHAR)`,
   limit: (count) => `LIMIT ${count}`,
   classify,
+  secondCounter,
   createTable,
   batch,
   columnCatalog: (schema) => sql`

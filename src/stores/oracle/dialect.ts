@@ -6,6 +6,7 @@ import { doubleQuote } from '../sql/names.js';
 import { TITLES } from '../sql/titles.js';
 import { durability, hasRight, ownerOf, replication } from './health.js';
 import { createTable } from './scripts.js';
+import { secondCounter } from './second-counter.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
   busy: ['ORA-00054', 'ORA-00060', 'ORA-08177', 'ORA-30006', 'ORA-04021'],
@@ -50,6 +51,7 @@ export const oracle: Dialect = {
   asText: (number) => `TO_CHAR(${number})`,
   limit: (count) => `FETCH FIRST ${count} ROWS ONLY`,
   classify,
+  secondCounter,
   createTable,
   columnCatalog: (schema) => sql`
     SELECT table_name, column_name,

@@ -6,6 +6,7 @@ import { doubleQuote } from '../sql/names.js';
 import { batch } from './batch.js';
 import { hasRight, IS_READ_ONLY, replication, safety } from './health.js';
 import { createTable } from './scripts.js';
+import { secondCounter } from './second-counter.js';
 import { truncated, truncationQuery } from './truncation.js';
 
 const FAULTS: Partial<Record<Fault, string[]>> = {
@@ -43,6 +44,7 @@ export const postgres: Dialect = {
   asText: (number) => `${number}::text`,
   limit: (count) => `LIMIT ${count}`,
   classify,
+  secondCounter,
   createTable,
   batch,
   columnCatalog: (schema) => sql`

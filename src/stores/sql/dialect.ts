@@ -1,4 +1,4 @@
-import type { Attempt, Finding } from '../frame-store.js';
+import type { Attempt, Finding, SecondCounter } from '../frame-store.js';
 import type { Sql } from './fragment.js';
 
 export type DialectName = 'postgres' | 'mysql' | 'mssql' | 'oracle' | 'sqlite';
@@ -117,6 +117,23 @@ export interface BatchSql {
   readInserted(results: Row[][]): Set<string | null | undefined>;
 }
 
+interface KeyPlace {
+  table: QualifiedName;
+  column: string;
+  /** The start of a statement that alters the table, and the column as that statement must write it. */
+  alter: string;
+  quoted: string;
+  quote(identifier: string): string;
+}
+
+/** Finds the database's own ways of numbering an application's column. */
+export interface SecondCounterFinder {
+  /** An identity, or a default. */
+  declared(select: Select, place: KeyPlace): Promise<SecondCounter | undefined>;
+  /** Selects the enabled triggers that give the column a value of their own before an insert. */
+  triggers?(place: KeyPlace): Sql;
+}
+
 /** All that differs between databases, short of the driver. */
 export interface Dialect {
   readonly name: DialectName;
@@ -136,6 +153,7 @@ export interface Dialect {
   readonly batch?: BatchSql;
   /** Selects table_name, column_name and data_type, for a schema or for the tables that need none. */
   columnCatalog(schema: string | undefined): Sql;
+  readonly secondCounter: SecondCounterFinder;
   /** Selects '1' where writes must not go, such as on a replica. */
   readonly readOnlyQuery: Sql;
   /** A `danger` among these refuses the database. */

@@ -7,6 +7,7 @@ import { durabilityFindings, replicationFinding } from '../sql/findings.js';
 import { raw } from '../sql/fragment.js';
 import { doubleQuote } from '../sql/names.js';
 import { batch } from './batch.js';
+import { secondCounter } from './second-counter.js';
 
 function classify(error: unknown): Fault {
   const code = String(codeOf(error));
@@ -67,6 +68,7 @@ export const sqlite: Dialect = {
   asText: (number) => `CAST(${number} AS TEXT)`,
   limit: (count) => `LIMIT ${count}`,
   classify,
+  secondCounter,
   createTable,
   batch,
   columnCatalog: () =>
