@@ -77,7 +77,7 @@ export class Allocator implements AsyncDisposable {
     return this.#sequences.get(name) ? this.#sequences.forget(name) : this.#series.forget(name);
   }
 
-  /** Calls `reset()` on every sequence, as after a test's database was emptied. Series are left as they are. */
+  /** For test databases: resets every sequence, and has the plugins read their tables' keys again. */
   reset(): void {
     this.#sequences.reset();
   }

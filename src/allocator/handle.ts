@@ -72,14 +72,15 @@ abstract class Handle<Id extends number | bigint> implements Sequence<Id> {
       name,
       start: settings.start ?? 1n,
       last: lastIdOf(settings),
+      context,
       read: () =>
         this.#call('read', undefined, (deadline) => deadline.retry(() => context.counters.read(deadline, name))),
       warn: (message) => warn(context.onError, message, name),
     };
   }
 
-  get [SINCE_RESET](): object {
-    return this.#loop.row.memory;
+  get [SINCE_RESET](): number {
+    return this.#loop.resets;
   }
 
   protected tryNextSlowly(): Id | undefined {

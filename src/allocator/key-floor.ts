@@ -15,7 +15,7 @@ export const CLEAR_COLUMN: unique symbol = Symbol.for('idframe.clearColumn');
 /** A sequence's `IdRange`, for plugins. */
 export const ID_RANGE: unique symbol = Symbol.for('idframe.idRange');
 
-/** An object that stays the same until `reset()`, after which what was cleared must be cleared again. */
+/** How often the allocator's `reset()` has run. After each time, what was cleared must be cleared again. */
 export const SINCE_RESET: unique symbol = Symbol.for('idframe.sinceReset');
 
 /** The IDs that a sequence's options allow. */
@@ -23,6 +23,8 @@ export interface IdRange {
   name: string;
   start: bigint;
   last: bigint;
+  /** A sequence from an earlier copy of the library lacks it. */
+  context?: Context;
   read(): Promise<SequenceState | undefined>;
   warn(message: string): void;
 }

@@ -38,7 +38,10 @@ export class OpenSequences {
 
   reset(): void {
     this.#refused.clear();
-    for (const loop of this.#open.values()) loop.reset();
+    for (const loop of this.#open.values()) {
+      loop.resets++;
+      loop.reset();
+    }
   }
 
   close(): void {

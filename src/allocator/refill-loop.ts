@@ -37,6 +37,8 @@ export class RefillLoop implements LineOwner, DeadlineOwner {
   readonly row: Row;
   /** What the application holds. A series' counter has none. */
   handle: Sequence<number> | Sequence<bigint> | undefined;
+  /** Those of the whole allocator. */
+  resets = 0;
   readonly #demand: Demand;
   readonly #stats = new Statistics();
   /** Calls that wait for the buffer, and those that go past it. Each exists only while somebody is in it. */

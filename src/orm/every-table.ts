@@ -1,5 +1,5 @@
-import { invalid } from '../errors.js';
-import { LAST_NUMBER_ID } from '../limits.js';
+import { invalid, show } from '../errors.js';
+import { LAST_NUMBER_ID, lesser } from '../limits.js';
 import type { Allocator } from '../public-allocator.js';
 import { capacityOf } from '../stores/sql/catalog.js';
 import { checkBoolean, checkKeys } from '../validate.js';
@@ -39,7 +39,7 @@ export class EveryTable {
   readonly keysBeforeHooks: boolean;
   readonly #ids: Pick<Allocator, 'sequence'>;
   readonly #takesOver: boolean;
-  #hasBound = false;
+  readonly #capacities = new Map<string, bigint>();
   #hasLeftGenerated = false;
 
   constructor(ids: Pick<Allocator, 'sequence'>, options: UseIdsForAllOptions<unknown> = {}) {
@@ -58,8 +58,13 @@ export class EveryTable {
     if (capacityOf('postgres', sqlType) === undefined) return undefined;
     this.#hasLeftGenerated ||= isGenerated && !this.#takesOver;
     if (isGenerated && !this.#takesOver) return undefined;
-    this.#hasBound = true;
-    const capacity = capacityOf(flavour, sqlType) ?? LAST_NUMBER_ID;
+    const capacity = lesser(LAST_NUMBER_ID, capacityOf(flavour, sqlType));
+    if ((this.#capacities.get(table) ?? capacity) !== capacity) {
+      throw invalid(
+        `Two tables called ${show(table)} have keys of different sizes, so they cannot share a sequence. Give one of them a sequence of another name with useIds(), before useIdsForAll().`,
+      );
+    }
+    this.#capacities.set(table, capacity);
     try {
       return this.#ids.sequence(table, capacity < LAST_NUMBER_ID ? { max: capacity } : {});
     } catch {
@@ -70,7 +75,7 @@ export class EveryTable {
 
   /** Once all models have been seen. */
   warnIfIdle(): void {
-    if (this.#hasBound || !this.#hasLeftGenerated) return;
+    if (this.#capacities.size > 0 || !this.#hasLeftGenerated) return;
     const message =
       'useIdsForAll() fills no key, since all are generated. To fill those, pass takeOverGenerated: true.';
     process.emitWarning(message, 'IdframeWarning');

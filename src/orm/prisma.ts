@@ -10,7 +10,7 @@ import {
 } from './internals/prisma.js';
 import { type Binding, type KeySpec, type KeyType, readBinding } from './keys.js';
 import { noSuchKey } from './models.js';
-import { connectByForeignKeys } from './prisma/parents.js';
+import { beforeBatch, connectByForeignKeys, noteInBatch } from './prisma/parents.js';
 import { Walker } from './prisma/walker.js';
 import { guardSharedColumns } from './shared-columns.js';
 import type { ColumnPlace } from './tables/flavour.js';
@@ -43,15 +43,16 @@ export function withIds(
 
     const $allOperations = async (call: Operation): Promise<unknown> => {
       const { model, operation, args, query, __internalParams: request } = call;
+      noteInBatch(request, operation);
       if (!/^(create|upsert$|update$)/.test(operation)) return query(args, request);
       // Prisma hands an extension a copy of the arguments, so the caller's are not changed.
       const fill = async (now: Request): Promise<void> => {
         if (operation === 'create' && specs.has(model) && now.args) now.args.data ??= {};
         const slots = walker.slotsOf(model, operation, now.args ?? {});
+        const find = beforeBatch(now, (parent, query) => prisma.findUnique(now, parent, query));
         for (const { row, spec } of slots) {
           const { parents } = spec as FieldSpec;
-          if (parents.some(({ name }) => name in row))
-            await connectByForeignKeys(row as Args, parents, (parent, query) => prisma.findUnique(now, parent, query));
+          if (parents.some(({ name }) => name in row)) await connectByForeignKeys(row as Args, parents, find);
         }
         await reader.fill(slots, prisma.heldBy(now));
       };

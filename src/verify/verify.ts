@@ -44,6 +44,10 @@ export async function verify(
   const ids = createAllocator(subject);
   await ids.create('first').finally(() => ids.close());
 
+  const table = [schemaOf(options.url) ?? [], name].flat().join('.');
+  // An account that may not drop tables is to leave this one behind, and no more.
+  await dropTables(await openApplicationDb(target, 1), [table]);
+
   const db = await openApplicationDb(target, 1);
   const checks: Verification['checks'] = [];
   let version = 'version unknown';
@@ -62,7 +66,7 @@ export async function verify(
     }
     signal.throwIfAborted();
   } finally {
-    await dropTables(db, [[schemaOf(options.url) ?? [], name].flat().join('.')]);
+    await dropTables(db, [table]);
   }
 
   const failed = checks.filter(({ passed }) => !passed).map(({ name }) => name);

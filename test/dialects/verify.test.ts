@@ -32,6 +32,15 @@ onEach(
     });
 
     if (database !== 'mysql') return;
+    it('stops at once, and names the one table that it leaves, where the account may not drop it', async () => {
+      const [{ url, tables }, user] = [await emptyDatabase(database), uniqueName('u')];
+      const grant = `GRANT SELECT, INSERT, UPDATE, CREATE ON ${new URL(url).pathname.slice(1)}.* TO ${user}`;
+      await runAt(url, `CREATE USER ${user} IDENTIFIED BY 'x'`, grant);
+      onTestFinished(() => runAt(url, `DROP USER ${user}`));
+      const { status, stderr } = await idframe(['verify', '--url', withCredentials(url, user, 'x')]);
+      expect([status, (await tables()).flatMap(Object.values)]).toEqual([1, [/idframe_verify_\w+/.exec(stderr)[0]]]);
+    });
+
     it("passes with MySQL's own login, where each table needs a primary key", async ({ skip }) => {
       skip(IS_MARIADB, 'MariaDB has neither');
       const [{ url }, user] = [await emptyDatabase(database), uniqueName('u')];

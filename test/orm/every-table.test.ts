@@ -168,6 +168,15 @@ for (const [orm, { databases, open }] of Object.entries(APPLICATIONS)) {
       ]);
     });
 
+    if (database !== 'sqlite')
+      it('fills a key that it has taken over while the schema tool is at work', async () => {
+        const { app, ids } = await setUp();
+        await ids.create('orders', { start: 100 });
+        await app.start(ids, { takeOverGenerated: true });
+        const before = await app.pending();
+        expect(await Promise.all([app.pending(), app.save('orders', {})])).toEqual([before, 100]);
+      });
+
     it('gives way to a pair, and to the options of a sequence that is open', async () => {
       const { app, ids } = await setUp();
       ids.sequence('orders', { start: 1000 });
@@ -200,6 +209,17 @@ for (const [orm, { databases, open }] of Object.entries(APPLICATIONS)) {
     });
   });
 }
+
+it('refuses one sequence for tables of one name whose keys differ in size, and its cure works', () => {
+  const sequelize = new Sequelize({ dialect: 'postgres', port: 1 });
+  const define = (schema, type) =>
+    sequelize.define(schema, { id: { type, primaryKey: true } }, { schema, tableName: 'events' });
+  const [, Audit] = [define('shop', DataTypes.INTEGER), define('audit', DataTypes.BIGINT)];
+  const ids = allocator({ store: memoryStore() });
+  expect(() => sequelizePlugin.useIdsForAll(sequelize, ids)).toThrow(/"events".*different sizes.*useIds/);
+  sequelizePlugin.useIds(sequelize, [[Audit, ids.sequence('audit')]]);
+  expect(() => sequelizePlugin.useIdsForAll(sequelize, ids)).not.toThrow();
+});
 
 onEach(['sqlite'], 'useIdsForAll', () => {
   async function source() {

@@ -91,11 +91,11 @@ onEach(['postgres'], 'a schema for each tenant', (sandbox) => {
 
   it.each(Object.keys(PLUGINS))("%s reads a tenant's keys again after reset()", async (name) => {
     const db = await sandbox();
-    const [tenant, parts] = [await tenantWith(db, 500), db.open().sequence('parts')];
-    const insert = await PLUGINS[name](db.url, parts);
+    const [tenant, ids] = [await tenantWith(db, 500), db.open()];
+    const insert = await PLUGINS[name](db.url, ids.sequence('parts'));
     await insert(tenant);
     await db.knex(db.table).delete();
-    parts.reset();
+    ids.reset();
     expect(await insert(tenant)).toBe(502);
   });
 

@@ -9,17 +9,17 @@ import {
   ValueNode,
 } from 'kysely';
 import type { Access } from '../tables/connections.js';
-import type { Flavour, RunSql } from '../tables/flavour.js';
+import type { Flavour, Held, RunSql } from '../tables/flavour.js';
 import { requireParts } from './patch.js';
 
 /** What the plugin does around a query. `held` runs SQL on the query's own connection. */
 export interface Hooks {
-  before(query: CompiledQuery, held: RunSql): Promise<CompiledQuery>;
+  before(query: CompiledQuery, held: Held): Promise<CompiledQuery>;
   after<Row>(
     query: CompiledQuery,
     sent: CompiledQuery,
     result: QueryResult<Row>,
-    held: RunSql,
+    held: Held,
   ): Promise<QueryResult<Row>>;
 }
 
@@ -78,8 +78,12 @@ export function hookInto(driver: Driver, hooks: Hooks, access: Access): void {
 function hookConnection(connection: DatabaseConnection, hooks: Hooks): RunSql {
   const execute = connection.executeQuery.bind(connection);
   const stream = connection.streamQuery.bind(connection);
-  const held: RunSql = async (text) => (await execute<object>(CompiledQuery.raw(text))).rows;
+  const held: Held = async (text) => (await execute<object>(CompiledQuery.raw(text))).rows;
+  held.commitsEach = true;
   connection.executeQuery = async <Row>(query: CompiledQuery, ...rest: []): Promise<QueryResult<Row>> => {
+    // A driver's own BEGIN and COMMIT pass through here too.
+    if (/^\s*(begin|start transaction|savepoint)\b/i.test(query.sql)) held.commitsEach = false;
+    else if (/^\s*(commit|rollback)[\s;]*$/i.test(query.sql)) held.commitsEach = true;
     const sent = await hooks.before(query, held);
     return hooks.after(query, sent, await execute<Row>(sent, ...rest), held);
   };

@@ -15,7 +15,8 @@ export interface Field {
 /** What Prisma hands from one extension to the next, and at last to its engine. */
 export interface Request {
   args?: Args;
-  transaction?: { kind: string };
+  /** A batch's requests share its `lock`, and each has its `index`. */
+  transaction?: { kind: string; lock?: object; index?: number };
   [LAST_LOOK]?: (request: Request) => Promise<void>;
 }
 
@@ -125,11 +126,14 @@ export class PrismaInternals {
     };
   }
 
-  /** The model's parents, if its key is `autoincrement()`. Prisma then takes the key only beside their foreign keys. */
+  /** The model's parents, if its key is a lone `Int` id with `autoincrement()`. Prisma takes that only beside foreign keys. */
   parentsBarringKey(model: string, key: string): Parent[] {
     const lines = this.#textOf(model).split('\n');
     const lineOf = (field: string): string => lines.find((line) => line.trim().split(/\s/)[0] === field) ?? '';
-    if (!/^[^/]*@default\(\s*autoincrement\(/.test(lineOf(key))) return [];
+    const declared = lineOf(key).split('//')[0] ?? '';
+    const isId =
+      /@id\b/.test(declared) || lines.some((line) => /^\s*@@id\(.*?\[\s*(\w+)[^,]*?\]/.exec(line)?.[1] === key);
+    if (!isId || !/^\s*\w+\s+Int\s.*@default\(\s*autoincrement\(/.test(declared)) return [];
     return (this.models[model]?.fields ?? []).flatMap(({ name, kind, type }) => {
       const list = (label: string): string[] | undefined =>
         new RegExp(`\\b${label}\\s*:\\s*\\[(.*?)\\]`)

@@ -61,6 +61,8 @@ export interface Hooks {
 }
 
 const MARK = 'idframe.typeorm';
+/** A schema builder's getter for the entities that it works on. */
+const SYNCED = 'entityToSyncMetadatas';
 
 function hooksOf(owner: object): Hooks | undefined {
   return markOf((owner as Connected).dataSource ?? (owner as Connected).connection, MARK);
@@ -143,30 +145,36 @@ export function matchOnUniqueColumns(builder: Builder, key: Column): void {
   builder.getInsertedColumns = () => columns.map((column) => (column === key ? disguised : column));
 }
 
-/** Makes a generated column a plain one to all but the schema tools, which would otherwise drop it or its counter. */
-export function takeOver(dataSource: DataSource, column: Column): void {
-  const { driver } = dataSource;
-  const declared = ensureMark(driver, 'idframe.takenOver', () => new Map<Column, Column['generationStrategy']>());
-  function setGenerated(isGenerated: boolean): void {
-    for (const [each, strategy] of declared)
-      Object.assign(each, { isGenerated, generationStrategy: isGenerated ? strategy : undefined });
-    for (const metadata of dataSource.entityMetadatas)
-      metadata.generatedColumns = metadata.columns.filter((each) => each.isGenerated || each.isObjectId);
-  }
-  declared.set(column, column.generationStrategy);
-  setGenerated(false);
-  let running = 0;
+const declared = new WeakMap<Column, Column>();
+
+/** A copy of a generated column that stays generated. */
+function asDeclared(column: Column): Column {
+  const { isGenerated, generationStrategy } = column;
+  if (isGenerated) declared.set(column, Object.assign(Object.create(column), { isGenerated, generationStrategy }));
+  return declared.get(column) ?? column;
+}
+
+/** The schema tools would drop a column that has been taken over, or its counter. So they work on copies. */
+export function showDeclaredToSchemaTools({ driver }: DataSource): void {
+  requireParts('typeorm', { 'SchemaBuilder.entityToSyncMetadatas': SYNCED in driver.createSchemaBuilder() });
+  const copyOf = (metadata: EntityMetadata): EntityMetadata =>
+    Object.assign(Object.create(metadata), {
+      columns: metadata.columns.map(asDeclared),
+      primaryColumns: metadata.primaryColumns.map(asDeclared),
+    });
   wrapOnce(driver, 'createSchemaBuilder', (create) => () => {
     const builder = create.call(driver);
-    for (const name of ['build', 'log'] as const) {
-      const work = builder[name].bind(builder);
-      builder[name] = (): never => {
-        if (running++ === 0) setGenerated(true);
-        return work().finally(() => --running === 0 && setGenerated(false)) as never;
-      };
-    }
-    return builder;
+    const get = (): EntityMetadata[] => Reflect.get(Object.getPrototypeOf(builder), SYNCED, builder).map(copyOf);
+    return Object.defineProperty(builder, SYNCED, { get });
   });
+}
+
+/** Makes a generated column a plain one. */
+export function takeOver({ entityMetadatas }: DataSource, column: Column): void {
+  asDeclared(column);
+  Object.assign(column, { isGenerated: false, generationStrategy: undefined });
+  for (const metadata of entityMetadatas)
+    metadata.generatedColumns = metadata.generatedColumns.filter((each) => each !== column);
 }
 
 interface Broadcast {

@@ -71,6 +71,7 @@ export function insertRows(knex: Knex, table: string, rows: Row[]): Promise<void
 function likenessOf(value: unknown): string {
   if (value instanceof Date) return String(value.getTime());
   const text = String(value);
+  if (/^\s*[+-]?\d+\s*$/.test(text)) return String(BigInt(text));
   return (Number.isNaN(Number(text)) ? text : String(Number(text)))
     .normalize('NFD')
     .toLowerCase()

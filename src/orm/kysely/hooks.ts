@@ -2,9 +2,9 @@ import type { CompiledQuery, OperationNode, QueryResult } from 'kysely';
 import type { Hooks } from '../internals/kysely.js';
 import { type InsertFacts, PendingKey } from '../internals/kysely-placeholders.js';
 import { slotsIn, takeKeys } from '../keys.js';
-import { storedKeys } from '../tables/conflicting-rows.js';
-import type { RunSql } from '../tables/flavour.js';
+import type { Held } from '../tables/flavour.js';
 import type { TableReader } from '../tables/reader.js';
+import { keysAfterWrite } from '../tables/stored-keys.js';
 
 function asInsertId(key: unknown): bigint | undefined {
   return /^-?\d+$/.test(String(key)) ? BigInt(String(key)) : undefined;
@@ -19,7 +19,7 @@ export class KyselyKeys implements Hooks {
   }
 
   /** Turns placeholders into keys. */
-  async before(query: CompiledQuery, held: RunSql): Promise<CompiledQuery> {
+  async before(query: CompiledQuery, held: Held): Promise<CompiledQuery> {
     const places = new Map<PendingKey, number[]>();
     query.parameters.forEach((parameter, index) => {
       if (!(parameter instanceof PendingKey)) return;
@@ -38,7 +38,7 @@ export class KyselyKeys implements Hooks {
     return { ...query, parameters };
   }
 
-  async #draw({ spec, place, given }: PendingKey, count: number, held: RunSql): Promise<readonly unknown[]> {
+  async #draw({ spec, place, given }: PendingKey, count: number, held: Held): Promise<readonly unknown[]> {
     if (!given) {
       await this.#reader.admit(spec.source, place, held);
       return this.#reader.lending(held, () => takeKeys(spec.source, count));
@@ -53,7 +53,7 @@ export class KyselyKeys implements Hooks {
     query: CompiledQuery,
     sent: CompiledQuery,
     result: QueryResult<Row>,
-    held: RunSql,
+    held: Held,
   ): Promise<QueryResult<Row>> {
     const { flavour } = this.#reader.access;
     const facts = flavour === 'mysql' || flavour === 'sqlite' ? this.facts.get(query.query) : undefined;
@@ -63,7 +63,14 @@ export class KyselyKeys implements Hooks {
     const given = lastKey === pending || lastKey === undefined ? [] : [lastKey];
     let candidates = flavour === 'mysql' ? [...drawn, ...given] : [...given, ...drawn.toReversed()];
     if (mayMeetRows) {
-      const stored = await storedKeys({ flavour, place: pending.place, run: held, keys: candidates });
+      const inTransaction = held.commitsEach ? undefined : pending.spec.source;
+      const stored = await keysAfterWrite({
+        flavour,
+        place: pending.place,
+        run: held,
+        keys: candidates,
+        inTransaction,
+      });
       candidates = result.numAffectedRows === 0n ? [] : candidates.filter((key) => stored?.has(String(key)));
     }
     return { ...result, insertId: asInsertId(candidates[0]) ?? (flavour === 'mysql' ? result.insertId : undefined) };

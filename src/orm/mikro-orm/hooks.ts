@@ -10,6 +10,9 @@ const DRAWN: unique symbol = Symbol('drawn');
 /** With the key that was drawn for it. */
 type Filled = ChangeSet & { [DRAWN]?: unknown };
 
+/** Keys of a flush that failed. The next flush gives them again, since hooks may have made other values of them. */
+const takenBack = new WeakMap<object, unknown>();
+
 export class MikroKeys implements Hooks {
   readonly entities: BoundEntities;
 
@@ -23,7 +26,11 @@ export class MikroKeys implements Hooks {
       const { type, meta, schema, entity } = changeSet;
       const spec = type === 'create' ? this.entities.specOf(meta) : undefined;
       if (!spec || (isBeforeHooks && !spec.keysBeforeHooks)) continue;
-      if (lacksKey(entity, spec)) {
+      if (lacksKey(entity, spec) && takenBack.has(entity)) {
+        entity[spec.key] = (changeSet as Filled)[DRAWN] = takenBack.get(entity);
+        takenBack.delete(entity);
+        this.#record(changeSet, spec);
+      } else if (lacksKey(entity, spec)) {
         const last = slots.at(-1);
         const isAsLast = last?.changeSet.meta === meta && last.changeSet.schema === schema;
         const placed = isAsLast ? last.spec : this.entities.placed(spec, meta, { schema: schema ?? options.schema });
@@ -40,7 +47,9 @@ export class MikroKeys implements Hooks {
   takeBack(changeSets: Filled[]): void {
     for (const { meta, entity, persisted, [DRAWN]: id } of changeSets) {
       const key = this.entities.specOf(meta)?.key;
-      if (key && id !== undefined && !persisted && entity[key] === id) entity[key] = undefined;
+      if (!key || id === undefined || persisted || entity[key] !== id) continue;
+      entity[key] = undefined;
+      takenBack.set(entity, id);
     }
   }
 
@@ -121,7 +130,9 @@ export class MikroKeys implements Hooks {
     const present = (id: unknown): unknown => this.#rowValue(id, spec, options);
     const store = options.convertCustomTypes === false ? undefined : spec.store;
     // A target that is raw SQL may be anything.
-    const fields = target?.every((field) => typeof field === 'string') ? target : undefined;
+    const fields = target?.every((field) => typeof field === 'string')
+      ? target.map((field) => (field === spec.place.column ? spec.key : field))
+      : undefined;
     const slots = slotsIn(
       rows,
       { ...spec, present, store },
@@ -167,7 +178,7 @@ export class MikroKeys implements Hooks {
         : platform.quoteValue(type ? type.convertToDatabaseValue(value, platform) : value);
     };
     const target = fields.flatMap((field) => meta.properties[field]?.fieldNames ?? field);
-    const run = runnerOf(orm, options.ctx);
-    return (await realKeys({ flavour, place: spec.place, run, keys, cell, target })).map(spec.read);
+    const [run, inTransaction] = [runnerOf(orm, options.ctx), options.ctx ? spec.source : undefined];
+    return (await realKeys({ flavour, place: spec.place, run, keys, cell, target, inTransaction })).map(spec.read);
   }
 }

@@ -1,7 +1,32 @@
 import { invalid } from '../../errors.js';
-import { type Args, isSkip, type Parent } from '../internals/prisma.js';
+import { type Args, isSkip, type Parent, type Request } from '../internals/prisma.js';
 
 export type FindUnique = (model: string, args: Args) => Promise<Args>;
+
+const CURE = 'Write @default(dbgenerated()) in its place, and run "prisma generate". The column may stay as it is.';
+
+/** For each batch transaction, the places of its requests that only add or read rows. */
+const harmless = new WeakMap<object, Set<number | undefined>>();
+
+export function noteInBatch({ transaction }: Request, operation: string): void {
+  if (!transaction?.lock || !/^(create|find|count)/.test(operation)) return;
+  harmless.set(transaction.lock, (harmless.get(transaction.lock) ?? new Set()).add(transaction.index));
+}
+
+/** A parent is looked up before its batch runs, which is right only if no earlier request can make or change it. */
+export function beforeBatch({ transaction }: Request, find: FindUnique): FindUnique {
+  const { lock, index = 0 } = transaction ?? {};
+  if (!lock || index === 0) return find;
+  return async (model, args) => {
+    const refusal = invalid(
+      `While the key is @default(autoincrement()), the ${model} to connect is looked up before $transaction([…]) runs, and an earlier request there may make or change it. ${CURE}`,
+    );
+    for (let earlier = 0; earlier < index; earlier++) if (!harmless.get(lock)?.has(earlier)) throw refusal;
+    return find(model, args).catch((error: { code?: string }) => {
+      throw error.code === 'P2025' ? refusal : error;
+    });
+  };
+}
 
 const isGiven = (value: unknown): boolean => value !== undefined && !(value instanceof Object && isSkip(value));
 const givenIn = (args: Args): string[] => Object.keys(args).filter((name) => isGiven(args[name]));
@@ -16,7 +41,7 @@ export async function connectByForeignKeys(row: Args, parents: readonly Parent[]
     const [other] = write ? givenIn(write).filter((operation) => operation !== 'connect') : [];
     if (other) {
       throw invalid(
-        `Prisma takes no key beside "${name}: { ${other} }" while the key is @default(autoincrement()). Write @default(dbgenerated()) in its place, and run "prisma generate". The column may stay as it is.`,
+        `Prisma takes no key beside "${name}: { ${other} }" while the key is @default(autoincrement()). ${CURE}`,
       );
     }
     if (write && isGiven(write.connect)) {

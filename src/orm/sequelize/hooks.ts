@@ -4,6 +4,7 @@ import {
   generatorOf,
   type Hooks,
   type Options,
+  transactionOf,
   uniqueKeysOf,
   type Values,
 } from '../internals/sequelize.js';
@@ -148,8 +149,7 @@ export class SequelizeKeys implements Hooks {
     if (!spec) return proceed(options);
     const column = spec.field;
     const { flavour } = this.models;
-    const upsertKeys =
-      options.conflictFields ?? (column in updates ? [column] : firstUniqueKey(model, Object.keys(updates)));
+    const upsertKeys = options.conflictFields ?? usualTarget(model, Object.keys(updates));
     const slots = slotsIn([values], { ...spec, key: column }, mayHitByKey(flavour, column, upsertKeys));
     await this.models.fill(slots, options);
     // The others write a MERGE, with the new values in its text.
@@ -206,6 +206,7 @@ export class SequelizeKeys implements Hooks {
       flavour,
       place: spec.place,
       run: this.models.runner(options),
+      inTransaction: transactionOf(sequelize, options) ? spec.source : undefined,
       keys: records.map((record) => record[spec.field]),
       cell: options.updateOnDuplicate && cell,
       target: options.upsertKeys?.filter((field) => typeof field === 'string').map(spelled),
@@ -224,7 +225,9 @@ function asNumber(key: unknown): unknown {
 }
 
 /** The columns by which Sequelize matches an upsert that names none. */
-function firstUniqueKey(model: AnyModel, updated: string[]): string[] | undefined {
+function usualTarget(model: AnyModel, updated: string[]): string[] | undefined {
+  const primary = model.primaryKeyAttributes.map((name) => model.rawAttributes[name]?.field ?? name);
+  if (primary.some((column) => updated.includes(column))) return primary;
   const keys = uniqueKeysOf(model);
   return updated.map((column) => keys.find((columns) => columns.includes(column))).find(Boolean);
 }

@@ -1,35 +1,15 @@
-import { messageOf } from '../../errors.js';
-import {
-  asText,
-  type ColumnPlace,
-  cellsOf,
-  DENIED,
-  type Flavour,
-  literal,
-  quote,
-  quoteTable,
-  type RunSql,
-} from './flavour.js';
+import { asText, cellsOf, type Flavour, quote, quoteTable } from './flavour.js';
+import { canLookUp, chunks, type KeyQuery, keysAfterWrite } from './stored-keys.js';
 
-/** An insert that may have met existing rows, on a database that does not say which. */
-export interface Upsert {
-  flavour: Flavour;
-  place: ColumnPlace;
-  run: RunSql;
-  /** The key that each row was sent with. */
-  keys: readonly unknown[];
+/** An insert that may have met existing rows, on a database that does not say which. `keys` are those that it sent. */
+export interface Upsert extends KeyQuery {
   /** A row's value in a column, as SQL. Left out where conflicting rows were passed over, and so get no key. */
   cell?: ((row: number, column: string) => string | undefined) | undefined;
   /** The columns by which the statement matched rows, if it names them. */
   target?: readonly string[] | undefined;
 }
 
-const KEYS_PER_QUERY = 1000;
 const ROWS_PER_QUERY = 200;
-
-function chunks<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size));
-}
 
 /** Whether a row whose key is in use would be updated or skipped, and not refused. MySQL takes no notice of a target. */
 export function mayHitByKey(
@@ -38,28 +18,6 @@ export function mayHitByKey(
   target: readonly unknown[] | undefined,
 ): boolean {
   return flavour === 'mysql' || !target?.length || target.includes(key);
-}
-
-/** Which of the keys have a row. Undefined for an account that may not read them. */
-export async function storedKeys({ flavour, place, run, keys }: Upsert): Promise<Set<string | undefined> | undefined> {
-  const [table, key] = [quoteTable(flavour, place), quote(flavour, place.column)];
-  // On PostgreSQL it is asked first, since a refusal would end the transaction.
-  if (flavour === 'postgres') {
-    const names = [table, place.column].map((name) => literal(flavour, name)).join(', ');
-    if ((await run(`SELECT 1 AS may WHERE has_column_privilege(${names}, 'SELECT')`)).length === 0) return undefined;
-  }
-  const stored = new Set<string | undefined>();
-  try {
-    for (const some of chunks(keys, KEYS_PER_QUERY)) {
-      const list = some.map((value) => literal(flavour, String(value))).join(', ');
-      const query = `SELECT ${asText(flavour, key)} AS found_key FROM ${table} WHERE ${key} IN (${list})`;
-      for (const [found] of await cellsOf(run, query)) stored.add(found);
-    }
-  } catch (error) {
-    if (!DENIED.test(messageOf(error))) throw error;
-    return undefined;
-  }
-  return stored;
 }
 
 /** On MySQL the first unique index that a row breaks decides. */
@@ -91,10 +49,10 @@ function lookUp({ flavour, place, cell }: Upsert, indexes: (readonly string[])[]
  * insert gets the keys that were sent.
  */
 export async function realKeys(upsert: Upsert): Promise<(string | undefined)[]> {
-  const stored = await storedKeys(upsert);
-  if (!stored) return upsert.keys.map((key) => (upsert.cell ? undefined : String(key)));
+  const stored = await keysAfterWrite(upsert);
+  if (!stored) return upsert.keys.map((key) => (upsert.cell || !canLookUp(key) ? undefined : String(key)));
   const keys = upsert.keys.map((key) => (stored.has(String(key)) ? String(key) : undefined));
-  const met = keys.flatMap((key, row) => (key === undefined ? [row] : []));
+  const met = keys.flatMap((key, row) => (key === undefined && canLookUp(upsert.keys[row]) ? [row] : []));
   if (met.length === 0 || !upsert.cell) return keys;
   const indexes = await uniqueColumns(upsert);
   for (const rows of chunks(met, ROWS_PER_QUERY)) {

@@ -6,6 +6,9 @@ export type Flavour = 'postgres' | 'mysql' | 'sqlite' | 'mssql' | 'oracle';
 /** Runs one SELECT through the application's ORM, and resolves to its rows. */
 export type RunSql = (text: string) => PromiseLike<readonly object[]>;
 
+/** On a connection that the caller holds. That is in a transaction, unless it says otherwise. */
+export type Held = RunSql & { commitsEach?: boolean };
+
 /** A column, with its table and schema, as the database spells them. */
 export interface ColumnPlace {
   /** On SQL Server. */

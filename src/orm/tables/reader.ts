@@ -9,9 +9,9 @@ import {
 } from '../../allocator/key-floor.js';
 import { type IdframeError, show } from '../../errors.js';
 import { fillSlots, type IdSource, type Slot, specsOf } from '../keys.js';
-import { storedKeys } from './conflicting-rows.js';
 import { Connections } from './connections.js';
-import { type ColumnPlace, pathOf, type RunSql } from './flavour.js';
+import { type ColumnPlace, type Held, pathOf, type RunSql } from './flavour.js';
+import { keysBeforeWrite, type StoredKeys } from './stored-keys.js';
 import { byStatement, replaceUsedKeys } from './used-keys.js';
 
 /** For a column that may not be read. */
@@ -23,7 +23,7 @@ interface Bindable {
   [CLEAR_COLUMN](column: BoundColumn): Promise<void>;
   /** A sequence from a copy of version 0.1 has neither of these. */
   [ID_RANGE]?: IdRange;
-  [SINCE_RESET]?: object;
+  [SINCE_RESET]?: number;
 }
 
 /** Whether a source is one of idframe's sequences, and not a generator of the application's own. */
@@ -36,7 +36,7 @@ interface Watch {
   column: BoundColumn;
   isBound: boolean;
   /** The sequence's `SINCE_RESET` when it was last taken to be above the column's keys. */
-  clearedIn: object | undefined;
+  clearedIn: number | undefined;
   clearing: Promise<void> | undefined;
   /** Set if the keys could not be seen. */
   lookAgainAt: number | undefined;
@@ -54,14 +54,14 @@ export class TableReader extends Connections {
     const watch = this.#watch(source, place);
     if (watch.isBound) return;
     watch.isBound = true;
-    if (isTrusted) watch.clearedIn = source[SINCE_RESET] ?? source;
+    if (isTrusted) watch.clearedIn = source[SINCE_RESET] ?? 0;
     source[BIND_COLUMN](watch.column);
   }
 
-  /** Before an insert: moves the sequence above keys that it has not seen since its last reset, such as a tenant's. */
+  /** Before an insert: moves the sequence above keys that it has not seen since `ids.reset()`, such as a tenant's. */
   admit(source: IdSource, place: ColumnPlace, held: RunSql | undefined): Promise<void> | undefined {
     if (!isSequence(source)) return undefined;
-    const [watch, since] = [this.#watch(source, place), source[SINCE_RESET] ?? source];
+    const [watch, since] = [this.#watch(source, place), source[SINCE_RESET] ?? 0];
     const { clearedIn, clearing, lookAgainAt } = watch;
     if (clearedIn === since && (lookAgainAt === undefined || performance.now() < lookAgainAt))
       return clearing && this.lending(held, () => clearing);
@@ -79,7 +79,7 @@ export class TableReader extends Connections {
     return watch.clearing;
   }
 
-  async fill(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
+  async fill(slots: readonly Slot[], held: Held | undefined): Promise<void> {
     if (slots.length === 0) return;
     const specs = specsOf(slots);
     for (const { source, place } of specs) {
@@ -91,16 +91,14 @@ export class TableReader extends Connections {
   }
 
   /** For filled slots that have `among`: draws again until no row has one of their keys. */
-  async replaceUsed(slots: readonly Slot[], held: RunSql | undefined): Promise<void> {
-    const { flavour, pooled, locate } = this.access;
-    const run = held ?? pooled;
+  async replaceUsed(slots: readonly Slot[], held: Held | undefined): Promise<void> {
+    const { flavour, pooled } = this.access;
     for (const statement of byStatement(slots)) {
       const { source, place } = statement[0].spec;
-      if (!flavour || !run || !place || !isSequence(source)) continue;
+      if (!flavour || !(held ?? pooled) || !place || !isSequence(source)) continue;
       const [watch, name] = [this.#watch(source, place), show(pathOf(place).join('.'))];
-      const found = (await locate?.(place)) ?? place;
       const isChecked = await replaceUsedKeys(statement, {
-        storedKeys: (keys) => storedKeys({ flavour, place: found, run, keys }),
+        storedKeys: (keys) => this.storedKeys(source, place, keys, held),
         fill: (some) => this.lending(held, () => fillSlots(some)),
         moveOn: async (key) => {
           await this.lending(held, () => source[CLEAR_COLUMN](watch.column));
@@ -111,10 +109,27 @@ export class TableReader extends Connections {
       });
       if (isChecked || watch.isBlind) continue;
       watch.isBlind = true;
+      const cure =
+        flavour === 'mysql' && held && !held.commitsEach
+          ? "In a transaction that takes a second connection, and neither the counters' nor the pool's could read it. Grant one of their accounts SELECT on that column, and keep a connection of its pool free."
+          : "The application's account may not read it. Grant it SELECT on that column.";
       source[ID_RANGE]?.warn(
-        `The application's account may not read ${name}, so an insert could skip or update a row that has a drawn key already. Grant it SELECT on that column.`,
+        `Drawn keys were not looked up in ${name}, so an insert could skip or update a row that has one. ${cure}`,
       );
     }
+  }
+
+  /** Before an insert. */
+  async storedKeys(source: IdSource, place: ColumnPlace, keys: unknown[], held: Held | undefined): Promise<StoredKeys> {
+    const { flavour, pooled, locate } = this.access;
+    const [run, inTransaction] = [held ?? pooled, held && !held.commitsEach ? source : undefined];
+    if (!flavour || !run) return undefined;
+    return keysBeforeWrite({ flavour, place: (await locate?.(place)) ?? place, run, keys, inTransaction }, pooled);
+  }
+
+  /** A key from elsewhere has gone into the column, so its keys are read again before the next draw. */
+  distrust(source: IdSource, place: ColumnPlace): void {
+    if (isSequence(source)) this.#watch(source, place).clearedIn = undefined;
   }
 
   #watch(source: IdSource, place: ColumnPlace): Watch {

@@ -1,5 +1,6 @@
 import { invalid, show } from '../../errors.js';
 import type { Slot } from '../keys.js';
+import { canLookUp, type StoredKeys } from './stored-keys.js';
 
 /** Keys such as ORD-7 tell a sequence nothing of how far to move, so it cannot go on trying. */
 const MOST_LOOK_UPS = 3;
@@ -7,8 +8,7 @@ const MOST_LOOK_UPS = 3;
 type Statement = [Slot, ...Slot[]];
 
 export interface KeyTable {
-  /** Undefined if the keys may not be read. */
-  storedKeys(keys: string[]): Promise<Set<string | undefined> | undefined>;
+  storedKeys(keys: string[]): Promise<StoredKeys>;
   fill(slots: readonly Slot[]): Promise<void>;
   /** Raises the sequence above the table's keys, of which this is one. */
   moveOn(key: string | undefined): Promise<void>;
@@ -28,8 +28,7 @@ export async function replaceUsedKeys(slots: Statement, table: KeyTable): Promis
   const [{ spec, among = [] }] = slots;
   const { key, store = (value: unknown): unknown => value } = spec;
   const storedIn = (row: object): unknown => store((row as Record<string, unknown>)[key]);
-  // Bytes have no literal that all databases read.
-  if (typeof storedIn(slots[0].row) === 'object') return true;
+  if (!canLookUp(storedIn(slots[0].row))) return true;
   const drawn = new Set(slots.map(({ row }) => row));
   const given = new Set(among.flatMap((row) => (drawn.has(row) ? [] : String(storedIn(row)))));
   for (let lookUps = 0; ; ) {

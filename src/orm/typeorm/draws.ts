@@ -1,9 +1,9 @@
 import type { ObjectLiteral } from 'typeorm';
 import { sideTable } from '../internals/side-table.js';
-import { type KeySpec, lacksKey } from '../keys.js';
+import type { KeySpec } from '../keys.js';
 
 // TypeORM leaves a row's key on the caller's object, which may go into another insert, later or at the same time.
-// A key that was drawn here is then not the caller's to give.
+// A key that was drawn here must not make that one fail or hit a row.
 
 /** The latest key that was drawn for an object. */
 export interface Draw {
@@ -14,6 +14,8 @@ export interface Draw {
   isPending: boolean;
   /** That insert would update or skip a row that has the key. */
   mayHitRows: boolean;
+  /** The other tables that the object has taken this key to. */
+  alsoIn?: string[];
 }
 
 const draws = sideTable<Draw>();
@@ -35,9 +37,12 @@ export function drawOn(row: ObjectLiteral, { key }: KeySpec): Draw | undefined {
   return draw?.spec.key === key && (draw.isPending || draw.id === row[key]) ? draw : undefined;
 }
 
-/** Another sequence's key means nothing in this table, and one that is on its way into it is taken. */
-export function needsKey(row: ObjectLiteral, spec: KeySpec, draw: Draw | undefined): boolean {
-  if (lacksKey(row, spec)) return true;
-  if (!draw) return false;
-  return draw.spec.source !== spec.source || (draw.isPending && draw.spec.place?.table === spec.place?.table);
+/** A key that is on its way into this table is taken. */
+export function isTaken(spec: KeySpec, draw: Draw | undefined): boolean {
+  return draw?.isPending === true && draw.spec.place?.table === spec.place?.table;
+}
+
+/** Whether the object brings a key that was drawn for another table, where a row of this one may have it too. */
+export function isForeign({ place }: KeySpec, draw: Draw | undefined): draw is Draw {
+  return draw !== undefined && draw.spec.place?.table !== place?.table && !draw.alsoIn?.includes(place?.table ?? '');
 }

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata, EntitySchema, QueryRunner } from 'typeorm';
 import { presenter } from '../conversions.js';
 import type { DeclaredKey, EveryTable } from '../every-table.js';
-import { type Column, takeOver } from '../internals/typeorm.js';
+import { type Column, showDeclaredToSchemaTools, takeOver } from '../internals/typeorm.js';
 import { asRead, type Binding, isMissing, type KeySpec, readingOf, type Slot, saysDefault } from '../keys.js';
 import {
   ancestry,
@@ -12,8 +12,10 @@ import {
   type UseIdsOptions,
 } from '../models.js';
 import { guardSharedColumns } from '../shared-columns.js';
-import { type ColumnPlace, type Flavour, flavourOf, placeAt, type RunSql } from '../tables/flavour.js';
+import { type ColumnPlace, type Flavour, flavourOf, type Held, placeAt, type RunSql } from '../tables/flavour.js';
 import { TableReader } from '../tables/reader.js';
+import type { StoredKeys } from '../tables/stored-keys.js';
+import type { Draw } from './draws.js';
 
 export interface ColumnSpec extends KeySpec, ModelKey {
   column: Column;
@@ -62,6 +64,7 @@ export class BoundEntities {
   }
 
   addRest(rule: EveryTable): void {
+    showDeclaredToSchemaTools(this.dataSource);
     this.#bindings.addRest(rule);
     this.#readFrom = undefined;
     if (this.dataSource.isInitialized) this.#readEntities();
@@ -76,8 +79,19 @@ export class BoundEntities {
     return this.#reader.fill(slots, runner && this.runnerOn(runner));
   }
 
-  runnerOn(runner: QueryRunner | undefined): RunSql {
-    return (text) => (runner ?? this.dataSource).query(text);
+  storedKeys({ source, place }: ColumnSpec, keys: unknown[], runner: QueryRunner | undefined): Promise<StoredKeys> {
+    return this.#reader.storedKeys(source, place, keys, runner && this.runnerOn(runner));
+  }
+
+  /** The table has got a row with the key of another table's. */
+  adopted({ source, place }: ColumnSpec, draw: Draw): void {
+    draw.alsoIn = [...(draw.alsoIn ?? []), place.table];
+    this.#reader.distrust(source, place);
+  }
+
+  runnerOn(runner: QueryRunner | undefined): Held {
+    const run: RunSql = (text) => (runner ?? this.dataSource).query(text);
+    return Object.assign(run, { commitsEach: !runner?.isTransactionActive });
   }
 
   #declarationOf(metadata: EntityMetadata, key: string): DeclaredKey | undefined {

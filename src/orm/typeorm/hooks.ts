@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Builder, Hooks, Save, Statement, Subject } from '../internals/typeorm.js';
 import { lacksKey, slotsIn } from '../keys.js';
-import { beginDraw, type Draw, drawOn, needsKey, showDraw } from './draws.js';
+import { beginDraw, type Draw, drawOn, isForeign, isTaken, showDraw } from './draws.js';
 import { BoundEntities, type ColumnSpec } from './entities.js';
 import { KeyedInsert } from './insert.js';
 
@@ -25,10 +25,16 @@ export class TypeormKeys implements Hooks {
   /** By default keys come before the listeners, so that those can use them. */
   async save(save: Save, proceed: () => Promise<void>): Promise<void> {
     const drawn: Drawn[] = [];
+    const foreign: [ColumnSpec, Draw][] = [];
     for (const subject of save.insertSubjects) {
       const spec = this.entities.specOf(subject.metadata);
       const row = subject.entity;
-      if (!spec || !row || !needsKey(row, spec, drawOn(row, spec))) continue;
+      if (!spec || !row) continue;
+      const earlier = drawOn(row, spec);
+      if (!lacksKey(row, spec) && !isTaken(spec, earlier)) {
+        if (isForeign(spec, earlier)) foreign.push([spec, earlier]);
+        continue;
+      }
       // A cascade from the other side of a relation sets the key too.
       const relation = spec.column.relationMetadata;
       if (relation && subject.changeMaps.some((change) => change.relation === relation && change.value)) continue;
@@ -42,6 +48,7 @@ export class TypeormKeys implements Hooks {
         save,
       );
       await proceed();
+      for (const [spec, earlier] of foreign) this.entities.adopted(spec, earlier);
     } catch (error) {
       for (const { row, spec, draw } of drawn) if (row[spec.key] === draw.id) row[spec.key] = undefined;
       throw error;

@@ -1,9 +1,9 @@
 import type { EntityMetadata, InsertResult, ObjectLiteral, QueryRunner } from 'typeorm';
 import { invalid } from '../../errors.js';
 import { type Builder, matchOnUniqueColumns, type Statement, tableInStatement } from '../internals/typeorm.js';
-import type { Slot } from '../keys.js';
-import { keepingKey, mayHitByKey, storedKeys } from '../tables/conflicting-rows.js';
-import { beginDraw, type Draw, drawOn, needsKey } from './draws.js';
+import { lacksKey, type Slot } from '../keys.js';
+import { keepingKey, mayHitByKey } from '../tables/conflicting-rows.js';
+import { beginDraw, type Draw, drawOn, isForeign, isTaken } from './draws.js';
 import type { BoundEntities, ColumnSpec } from './entities.js';
 import { keysOfUpsert } from './upsert-keys.js';
 
@@ -25,6 +25,8 @@ export class KeyedInsert {
   #rows: ObjectLiteral[];
   /** For each row that came without a key, at its place. */
   #draws: (Draw | undefined)[] = [];
+  /** Of the objects that keep a key from another table. */
+  readonly #foreign: Draw[] = [];
   #reported = false;
 
   constructor(entities: BoundEntities, builder: Builder, metadata: EntityMetadata, spec: ColumnSpec) {
@@ -53,6 +55,7 @@ export class KeyedInsert {
         this.#query.returning = [...new Set([...(this.#query.returning || []), key])];
       const result = await proceed();
       if (!this.#mayMeetRows) this.#reportPlain(result);
+      for (const draw of this.#foreign) this.#entities.adopted(this.#spec, draw);
       return result;
     } finally {
       // No key is better than one that no row has.
@@ -127,19 +130,18 @@ export class KeyedInsert {
     if (omitsKey) query.insertColumns = [...query.insertColumns, spec.key];
     if (query.valuesSet) query.valuesSet = rows;
     const mayHitRows = this.#mayMeetRows && mayHitByKey(flavour, spec.place.column, this.#target());
-    const reused: number[] = [];
+    const foreign = new Map<number, Draw>();
     this.#draws = new Array(rows.length);
     // Backwards, so that an object which stands for several rows ends with the last one's key.
     for (let at = rows.length - 1; at >= 0; at--) {
       let row = rows[at] as ObjectLiteral;
       const earlier = drawOn(row, spec);
-      const isNew = omitsKey || needsKey(row, spec, earlier);
+      const isNew = omitsKey || lacksKey(row, spec) || (isTaken(spec, earlier) && !this.#mayMeetRows);
       if (earlier?.isPending) row = rows[at] = copyOf(row);
-      if (!isNew && (!earlier || this.#mayMeetRows)) continue;
-      if (!isNew) reused.push(at);
-      this.#draws[at] = beginDraw(row, spec, mayHitRows);
+      if (isNew) this.#draws[at] = beginDraw(row, spec, mayHitRows);
+      else if (isForeign(spec, earlier) && !this.#isByKey()) foreign.set(at, earlier);
     }
-    if (reused.length > 0) await this.#keepUnused(reused, runner);
+    if (foreign.size > 0) await this.#replaceUsed(foreign, mayHitRows, runner);
     const slots: Slot[] = [];
     const among = mayHitRows ? rows : undefined;
     rows.forEach((row, at) => void (this.#draws[at] && slots.push({ row, spec, among })));
@@ -150,17 +152,17 @@ export class KeyedInsert {
       matchOnUniqueColumns(this.#builder, spec.column);
   }
 
-  /** These objects still hold the key of an earlier insert. Each keeps it unless the table has that row. */
-  async #keepUnused(places: number[], runner: QueryRunner | undefined): Promise<void> {
-    const { flavour } = this.#entities;
-    const keys = places.map((at) => String(this.#stored(at)));
-    const run = this.#entities.runnerOn(runner);
-    const stored = flavour && (await storedKeys({ flavour, place: this.#spec.place, run, keys }));
-    places.forEach((at, order) => {
-      if (stored?.has(keys[order])) return;
-      this.#settleAt(at);
-      this.#draws[at] = undefined;
-    });
+  /** Where a row has the key, a copy gets a new one. The caller's object goes on standing for its first row. */
+  async #replaceUsed(foreign: Map<number, Draw>, mayHitRows: boolean, runner: QueryRunner | undefined): Promise<void> {
+    const keys = [...foreign.keys()].map((at) => this.#stored(at));
+    const stored = await this.#entities.storedKeys(this.#spec, keys, runner);
+    for (const [at, earlier] of foreign) {
+      if (stored?.has(String(this.#stored(at)))) {
+        const copy = copyOf(this.#rows[at] as ObjectLiteral);
+        this.#rows[at] = copy;
+        this.#draws[at] = beginDraw(copy, this.#spec, mayHitRows);
+      } else this.#foreign.push(earlier);
+    }
   }
 
   #target(): string[] | undefined {
@@ -188,14 +190,12 @@ export class KeyedInsert {
   }
 
   #settle(): void {
-    for (let at = 0; at < this.#draws.length; at++) this.#settleAt(at);
-  }
-
-  #settleAt(at: number): void {
-    const draw = this.#draws[at];
-    if (!draw?.isPending) return;
-    draw.id = this.#rows[at]?.[this.#spec.key];
-    draw.isPending = false;
+    for (let at = 0; at < this.#draws.length; at++) {
+      const draw = this.#draws[at];
+      if (!draw?.isPending) continue;
+      draw.id = this.#rows[at]?.[this.#spec.key];
+      draw.isPending = false;
+    }
   }
 
   /** A row's key as the column holds it. */

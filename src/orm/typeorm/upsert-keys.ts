@@ -50,5 +50,6 @@ async function lookUp(
   const run = (text: string): Promise<object[]> =>
     runner.query(...(Reflect.apply(driver.escapeQueryWithParameters, driver, [text, values, {}]) as [string, []]));
   const target = Array.isArray(onUpdate?.conflict) ? onUpdate.conflict : undefined;
-  return realKeys({ flavour, place: spec.place, run, keys, cell: onUpdate && cell, target });
+  const inTransaction = runner.isTransactionActive ? spec.source : undefined;
+  return realKeys({ flavour, place: spec.place, run, keys, cell: onUpdate && cell, target, inTransaction });
 }

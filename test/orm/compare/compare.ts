@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { onEach, uniqueName, withCredentials } from '../../support/databases.js';
@@ -91,10 +92,11 @@ export function compare(title, databases, open, scenarios, more = () => {}) {
 
 /**
  * Needs `insert(rows)`, `upsert(row)` and `transaction(body(insert))` of the opened ORM, on a pool of two.
- * `insertUnlessThere(rows)` skips or updates any row that one of them meets, also by the key.
+ * `insertUnlessThere(rows)` skips or updates any row that one of them meets, also by the key. On MySQL,
+ * `ignoringIn(body(insertUnlessThere, sql))` does that in a transaction.
  */
 function itStartsAboveTheRows(worlds, open, database) {
-  async function start({ options, url = worlds.plugin.url, shared = false } = {}) {
+  async function start({ options, url = worlds.plugin.url, shared = false, counters = { store: memoryStore() } } = {}) {
     const world = worlds.plugin;
     await world.reset();
     const values = range(1, 1000).map((id) => `(${id}, 'n${id}', ${id > 990 ? 'CURRENT_TIMESTAMP' : 'NULL'})`);
@@ -103,7 +105,7 @@ function itStartsAboveTheRows(worlds, open, database) {
       "INSERT INTO tags VALUES (2000, 't')",
     );
     const errors = [];
-    const ids = createAllocator({ store: memoryStore(), timeoutMs: 60_000, onError: (error) => errors.push(error) });
+    const ids = createAllocator({ ...counters, timeoutMs: 60_000, onError: (error) => errors.push(error) });
     // The rows at 7,000,000 and above are another region's.
     const orders = ids.sequence('orders', { max: 5000, ...options });
     const sequences = {
@@ -158,6 +160,46 @@ function itStartsAboveTheRows(worlds, open, database) {
       [{ name: 'seed' }, { name: 'seed 2' }],
     ]);
   });
+
+  if (database === 'mysql') {
+    const beside = () => ({ counters: { url: worlds.plugin.url, table: uniqueName('counters') } });
+
+    it('leaves the snapshot of a transaction to its own first read, and finds the rows that it has stored', async () => {
+      const { app, added, world } = await start(beside());
+      await app.insert([{ name: 'new' }]);
+      const read = await app.ignoringIn(async (insertUnlessThere, sql) => {
+        await insertUnlessThere([{ name: 'new 2' }]);
+        await world.sql("UPDATE orders SET note = 'later' WHERE id = 1");
+        const rows = await sql('SELECT note FROM orders WHERE id = 1');
+        await sql("INSERT INTO orders (id, name) VALUES (1003, 'seed')");
+        await insertUnlessThere([{ name: 'new 3' }]);
+        return inspect(rows, { depth: 3 });
+      });
+      expect([read.includes('later'), await added()]).toEqual([true, [1001, 1002, 1004]]);
+    });
+
+    it.each([
+      ['on a connection of the counters, with the pool full', beside, 2],
+      ['through the pool, with the counters elsewhere', () => ({}), 1],
+    ])('looks keys up %s', async (_, options, transactions) => {
+      const { app, added, world } = await start(options());
+      await app.insert([{ name: 'new' }]);
+      await world.sql(SEEDS);
+      const insert = () => app.ignoringIn((insertUnlessThere) => insertUnlessThere([{ name: 'new 2' }]));
+      await (transactions === 1 ? insert() : app.ignoringIn(insert));
+      expect(await added()).toEqual([1001, 1004]);
+    });
+
+    it('warns, and inserts, where it finds no second connection', async () => {
+      const { app, added, errors } = await start();
+      await app.insert([{ name: 'new' }]);
+      await app.ignoringIn(() => app.ignoringIn((insertUnlessThere) => insertUnlessThere([{ name: 'new 2' }])));
+      expect([await added(), errors]).toMatchObject([
+        [1001, 1002],
+        [{ message: expect.stringContaining('second connection') }],
+      ]);
+    });
+  }
 
   it('hits no row of the same statement', async ({ skip }) => {
     const { app, added } = await start();

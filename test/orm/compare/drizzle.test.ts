@@ -85,6 +85,17 @@ async function open(world) {
         ? db.insert(orders).ignore().values(rows)
         : db.insert(orders).values(rows).onConflictDoNothing());
     },
+    ignoringIn: (body) =>
+      db.transaction((tx) =>
+        body(
+          async (rows) =>
+            void (await tx
+              .insert(orders)
+              .ignore()
+              .values(await forUpsert(orders, rows, tx))),
+          (text) => tx.execute(sql.raw(text)),
+        ),
+      ),
     // A transaction of better-sqlite3 cannot wait.
     transaction: (body) =>
       database === 'sqlite'

@@ -37,6 +37,13 @@ async function open({ database, url, sequences, config }) {
     upsert: (row) => db.upsert('orders', [row], 'name'),
     insertUnlessThere: (rows) => db.upsert('orders', rows, 'id'),
     transaction: (body) => knex.transaction((trx) => body((rows) => db.in(trx).insert('orders', rows))),
+    ignoringIn: (body) =>
+      knex.transaction((trx) =>
+        body(
+          (rows) => db.in(trx).upsert('orders', rows, 'id'),
+          (text) => trx.raw(text),
+        ),
+      ),
     close: () => knex.destroy(),
   };
 }

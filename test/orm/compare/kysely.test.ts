@@ -21,8 +21,8 @@ async function open({ database, url, file, sequences }) {
     database === 'mysql'
       ? into(rows).onDuplicateKeyUpdate(set)
       : into(rows).onConflict((on) => on.column('name').doUpdateSet(set));
-  const ignoring = (rows) =>
-    database === 'mysql' ? into(rows).ignore() : into(rows).onConflict((on) => on.doNothing());
+  const ignoring = (rows, on) =>
+    database === 'mysql' ? into(rows, on).ignore() : into(rows, on).onConflict((any) => any.doNothing());
   return {
     db,
     into,
@@ -33,6 +33,13 @@ async function open({ database, url, file, sequences }) {
     // For SQL Server it has only MERGE, which the plugin refuses without a key.
     upsert: (row) => (database === 'mssql' ? into(row) : merging(row, { note: row.note })).execute(),
     transaction: (body) => db.transaction().execute((trx) => body((rows) => into(rows, trx).execute())),
+    ignoringIn: (body) =>
+      db.transaction().execute((trx) =>
+        body(
+          (rows) => ignoring(rows, trx).execute(),
+          (text) => sql.raw(text).execute(trx),
+        ),
+      ),
     // Kysely closes only a driver that it has used.
     close: () => sql`SELECT 1`.execute(db).then(() => db.destroy()),
   };

@@ -102,6 +102,13 @@ async function open(world) {
     upsert: (row) => em.upsert(Order, row),
     insertUnlessThere: (rows) => em.createQueryBuilder(Order).insert(rows).onConflict('id').ignore().execute(),
     transaction: (body) => orm.em.fork().transactional((inner) => body((rows) => flush(Order, rows, inner))),
+    ignoringIn: (body) =>
+      orm.em.fork().transactional((inner) =>
+        body(
+          (rows) => inner.createQueryBuilder(Order).insert(rows).onConflict('id').ignore().execute(),
+          (text) => inner.execute(text),
+        ),
+      ),
     close: () => orm.close(),
   };
 }

@@ -108,6 +108,15 @@ async function open(world) {
       ['postgres', 'mysql'].includes(world.database) &&
       ((data) => prisma.order.createMany({ data, skipDuplicates: true })),
     transaction: (body) => prisma.$transaction((tx) => body(([data]) => tx.order.create({ data })), patient),
+    ignoringIn: (body) =>
+      prisma.$transaction(
+        (tx) =>
+          body(
+            (data) => tx.order.createMany({ data, skipDuplicates: true }),
+            (text) => (/^SELECT/.test(text) ? tx.$queryRawUnsafe(text) : tx.$executeRawUnsafe(text)),
+          ),
+        patient,
+      ),
     close: () => base.$disconnect(),
   };
 }
@@ -163,6 +172,36 @@ compare(
       instead: (_, { stored }) => ({
         returned: expect.stringContaining('Write @default(dbgenerated())'),
         stored: stored.filter((row) => row.includes('"old"')),
+      }),
+    },
+    'a parent that is made on the way, with autoincrement() kept on a BigInt': {
+      setUp: { keepsAutoincrement: true },
+      run: ({ prisma }) => prisma.item.create({ data: { name: 'x', order: { create: { name: 'a' } } } }),
+    },
+    'a batch of creates that connect, with autoincrement() kept': {
+      setUp: { keepsAutoincrement: true },
+      run: ({ prisma }) =>
+        prisma.$transaction(
+          ['a', 'b'].map((name) => prisma.order.create({ data: { name, parent: { connect: { name: 'old' } } } })),
+        ),
+    },
+    'a batch that makes or changes the parent, with autoincrement() kept': {
+      setUp: { keepsAutoincrement: true },
+      async run({ prisma }) {
+        const child = (name, parent) => prisma.order.create({ data: { name, parent: { connect: { name: parent } } } });
+        const create = (name) => prisma.order.create({ data: { name } });
+        const rename = prisma.order.update({ where: { name: 'old' }, data: { name: 'older' } });
+        const outcomes = [];
+        for (const batch of [
+          [create('p'), child('a', 'p')],
+          [rename, create('old'), child('b', 'old')],
+        ])
+          outcomes.push(await prisma.$transaction(batch).catch(({ message }) => message));
+        return [outcomes, await prisma.order.count()];
+      },
+      instead: () => ({
+        returned: [Array(2).fill(expect.stringContaining('Write @default(dbgenerated())')), 1],
+        stored: expect.anything(),
       }),
     },
     'create with no data': async ({ prisma }) => [await prisma.tag.create(), await prisma.tag.create({})],

@@ -65,6 +65,13 @@ async function open({ database, url, file, sequences, quoteIdentifiers = true, t
       ['postgres', 'mysql', 'sqlite'].includes(database) &&
       ((rows) => Order.bulkCreate(rows, { ignoreDuplicates: true })),
     transaction: (body) => sequelize.transaction((transaction) => body(([row]) => Order.create(row, { transaction }))),
+    ignoringIn: (body) =>
+      sequelize.transaction((transaction) =>
+        body(
+          (rows) => Order.bulkCreate(rows, { ignoreDuplicates: true, transaction }),
+          (text) => sequelize.query(text, { transaction }),
+        ),
+      ),
     close: () => sequelize.close(),
   };
 }

@@ -118,6 +118,15 @@ async function open(world) {
     upsert: (row) => orders.upsert(row, ['name']),
     insertUnlessThere: (rows) => orders.createQueryBuilder().insert().values(rows).orIgnore().execute(),
     transaction: (body) => dataSource.transaction((manager) => body((rows) => manager.insert(Order, rows))),
+    // TypeORM would read the row back, and so fix the snapshot itself.
+    ignoringIn: (body) =>
+      dataSource.transaction((manager) =>
+        body(
+          (rows) =>
+            manager.createQueryBuilder().insert().into(Order).values(rows).orIgnore().updateEntity(false).execute(),
+          (text) => manager.query(text),
+        ),
+      ),
     close: () => dataSource.destroy(),
     database,
   };
@@ -221,15 +230,6 @@ compare(
         const row = { name: null };
         await Promise.all([1, 2].map(() => manager.save('Tag', row)));
         return manager.countBy('Tag', { id: row.id });
-      },
-    },
-    // Elsewhere TypeORM sends the key that it has left on the object.
-    'one object in two tables, and in one twice': {
-      on: ['postgres'],
-      run: async ({ dataSource: { manager } }) => {
-        const row = { name: null };
-        for (const entity of ['Tag', 'Order', 'Order']) await manager.insert(entity, row);
-        return (await manager.save('Tag', row)).id;
       },
     },
     'an object that is inserted, and then upserted by its key': {
