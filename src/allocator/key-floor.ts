@@ -50,7 +50,7 @@ export type Doubt = 'missing' | 'view';
 
 const DOUBTS: Record<Doubt, string> = {
   missing:
-    'There is no such table or column. It is looked for again at the next insert; if the keys are elsewhere, name their column in syncFrom.',
+    'There is no such table or column. It is looked for at each insert; if the keys are elsewhere, name their column in syncFrom.',
   view: "That is a view, which may hide rows. Name the key column of the table behind it in the sequence's syncFrom.",
 };
 

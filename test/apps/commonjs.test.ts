@@ -70,7 +70,7 @@ onEach(['postgres'], 'CommonJS', (sandbox) => {
 });
 
 onEach(['postgres'], "the docs' NestJS module", () => {
-  it('gives keys to entities that are declared as generated, from the first seed on', async () => {
+  it('gives keys to entities that are declared as generated, from the first seed on, and in a second application', async () => {
     const { url, drop } = await newDatabase('postgres');
     onTestFinished(drop);
     await runAt(
@@ -93,10 +93,11 @@ onEach(['postgres'], "the docs' NestJS module", () => {
           constructor(@InjectRepository(Product) private products: Repository<Product>) {}
           async onModuleInit() { console.log((await this.products.save({ name: 'seed' })).id); }
         }
-        NestFactory.createApplicationContext(Shop, { logger: false }).then((app) => app.close());`,
+        const run = () => NestFactory.createApplicationContext(Shop, { logger: false }).then((app) => app.close());
+        run().then(run);`,
     });
     await succeed(tool(apps.shop, 'tsc'), [], { cwd });
-    expect(await succeed(process.execPath, ['main.js'], { cwd, env: { DATABASE_URL: url } })).toBe('42\n');
+    expect(await succeed(process.execPath, ['main.js'], { cwd, env: { DATABASE_URL: url } })).toMatch(/^42\n\d\d+\n$/);
     expect(await runAt(url, 'SELECT name, max_value FROM idframe_sequences')).toEqual([
       [{ name: 'product', max_value: '2147483647' }],
     ]);

@@ -9,14 +9,21 @@ await sql('CREATE TABLE wallets (id integer PRIMARY KEY, owner varchar(9) UNIQUE
 const [knex, ids] = [await connect(), createAllocator({ url })];
 const db = withIds(knex, { wallets: ids.sequence('wallets') });
 // The upsert locks the row, so each deposit reads what the one before it wrote.
-const deposit = () =>
+const deposit = (meanwhile) =>
   knex.transaction(async (trx) => {
     await db.in(trx).upsert('wallets', { owner: 'ada' }, 'owner');
     const { balance } = await trx('wallets').first();
-    await setTimeout(20);
-    await trx('wallets').update({ balance: balance + 1 });
+    await meanwhile?.();
+    await trx('wallets')
+      .where({ owner: 'ada' })
+      .update({ balance: balance + 1 });
   });
 await deposit();
-await Promise.all([1, 2, 3, 4].map(deposit));
+let second;
+await deposit(() => {
+  second = deposit();
+  return setTimeout(300);
+});
+await second;
 print(await knex('wallets').pluck('balance'));
 await Promise.all([knex.destroy(), ids.close()]);
