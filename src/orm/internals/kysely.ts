@@ -80,10 +80,13 @@ function hookConnection(connection: DatabaseConnection, hooks: Hooks): RunSql {
   const stream = connection.streamQuery.bind(connection);
   const held: Held = async (text) => (await execute<object>(CompiledQuery.raw(text))).rows;
   held.commitsEach = true;
+  let isAutocommit = true;
   connection.executeQuery = async <Row>(query: CompiledQuery, ...rest: []): Promise<QueryResult<Row>> => {
     // A driver's own BEGIN and COMMIT pass through here too.
-    if (/^\s*(begin|start transaction|savepoint)\b/i.test(query.sql)) held.commitsEach = false;
-    else if (/^\s*(commit|rollback)[\s;]*$/i.test(query.sql)) held.commitsEach = true;
+    const [, setting] = /^\s*set\b.*\bautocommit\s*=\s*'?(\w+)/is.exec(query.sql) ?? [];
+    if (setting) held.commitsEach = isAutocommit = /^(1|on|true)$/i.test(setting);
+    else if (/^\s*(begin|start transaction|savepoint)\b/i.test(query.sql)) held.commitsEach = false;
+    else if (/^\s*(commit|rollback)[\s;]*$/i.test(query.sql)) held.commitsEach = isAutocommit;
     const sent = await hooks.before(query, held);
     return hooks.after(query, sent, await execute<Row>(sent, ...rest), held);
   };

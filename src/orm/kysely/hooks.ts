@@ -70,6 +70,7 @@ export class KyselyKeys implements Hooks {
         run: held,
         keys: candidates,
         inTransaction,
+        areGiven: drawn.length === 0,
       });
       candidates = result.numAffectedRows === 0n ? [] : candidates.filter((key) => stored?.has(String(key)));
     }

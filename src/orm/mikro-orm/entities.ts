@@ -101,6 +101,10 @@ export class BoundEntities {
     return this.#reader.fill(slots, ctx ? runnerOf(this.orm, ctx) : undefined);
   }
 
+  replaceUsed(slots: readonly Slot[], { ctx }: Options): Promise<void> {
+    return this.#reader.replaceUsed(slots, ctx ? runnerOf(this.orm, ctx) : undefined);
+  }
+
   #checked(
     { className, properties, root }: EntityMetadata,
     { source, key, keysBeforeHooks, isAutomatic }: ModelKey,

@@ -1,5 +1,6 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { announceKey, platformOf, runnerOf } from '../internals/mikro-orm.js';
+import { sideTable } from '../internals/side-table.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
 import { mayHitByKey, realKeys } from '../tables/conflicting-rows.js';
 import { BoundEntities, type PropertySpec } from './entities.js';
@@ -11,7 +12,7 @@ const DRAWN: unique symbol = Symbol('drawn');
 type Filled = ChangeSet & { [DRAWN]?: unknown };
 
 /** Keys of a flush that failed. The next flush gives them again, since hooks may have made other values of them. */
-const takenBack = new WeakMap<object, unknown>();
+const takenBack = sideTable<unknown>();
 
 export class MikroKeys implements Hooks {
   readonly entities: BoundEntities;
@@ -26,22 +27,36 @@ export class MikroKeys implements Hooks {
       const { type, meta, schema, entity } = changeSet;
       const spec = type === 'create' ? this.entities.specOf(meta) : undefined;
       if (!spec || (isBeforeHooks && !spec.keysBeforeHooks)) continue;
-      if (lacksKey(entity, spec) && takenBack.has(entity)) {
-        entity[spec.key] = (changeSet as Filled)[DRAWN] = takenBack.get(entity);
-        takenBack.delete(entity);
-        this.#record(changeSet, spec);
-      } else if (lacksKey(entity, spec)) {
+      if (lacksKey(entity, spec)) {
         const last = slots.at(-1);
         const isAsLast = last?.changeSet.meta === meta && last.changeSet.schema === schema;
         const placed = isAsLast ? last.spec : this.entities.placed(spec, meta, { schema: schema ?? options.schema });
         slots.push({ spec: placed, row: entity, changeSet });
       } else if (isMissing(changeSet.payload[spec.key])) this.#record(changeSet, spec);
     }
-    await this.entities.fill(slots, options);
+    await this.#fillEntities(slots, options);
     for (const { spec, changeSet, row } of slots) {
       this.#record(changeSet, spec);
       (changeSet as Filled)[DRAWN] = row[spec.key];
     }
+  }
+
+  async #fillEntities(slots: Slot[], options: Options): Promise<void> {
+    const again = slots.filter(({ row }) => takenBack.get(row) !== undefined);
+    await this.entities.fill(
+      again.length > 0 ? slots.filter(({ row }) => takenBack.get(row) === undefined) : slots,
+      options,
+    );
+    for (const slot of again) {
+      (slot.row as Row)[slot.spec.key] = takenBack.get(slot.row);
+      takenBack.set(slot.row, undefined);
+    }
+    // The flush may have failed on that very key.
+    const among = new Map(again.map(({ spec }) => [spec, []]));
+    await this.entities.replaceUsed(
+      again.map((slot) => ({ ...slot, among: among.get(slot.spec) })),
+      options,
+    );
   }
 
   takeBack(changeSets: Filled[]): void {

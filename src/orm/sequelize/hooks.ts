@@ -117,8 +117,10 @@ export class SequelizeKeys implements Hooks {
     if (!spec) return proceed(options);
     const column = spec.field;
     // Under hooks: false, this is the first that the plugin sees of the rows.
-    if (!instances || mayMeetRows(options))
-      await this.models.fill(slotsIn(records, { ...spec, key: column }, mayMeetRows(options)), options);
+    const slots =
+      !instances || mayMeetRows(options) ? slotsIn(records, { ...spec, key: column }, mayMeetRows(options)) : [];
+    await this.models.fill(slots, options);
+    const areGiven = slots.length === 0 && !instances?.some(({ dataValues }) => this.#drawn.get(dataValues));
     const sent = records.map((record) => record[column]);
     if (spec.bindsAsNumber) for (const record of records) record[column] = asNumber(record[column]);
     if (instances && !mayMeetRows(options)) return proceed(options);
@@ -135,7 +137,7 @@ export class SequelizeKeys implements Hooks {
       const byKey = new Map(returned.map((row) => [String(row[column]), row]));
       return records.map((record) => byKey.get(String(record[column])) ?? {});
     }
-    const keys = mayMeetRows(options) ? await this.#realKeys(model, spec, records, options) : sent;
+    const keys = mayMeetRows(options) ? await this.#realKeys(model, spec, records, options, areGiven) : sent;
     // One that was given a key may have met a row with another.
     instances?.forEach(({ dataValues }, at) => {
       if (!isMissing(keys[at]) && String(keys[at]) !== String(sent[at])) dataValues[spec.key] = null;
@@ -157,7 +159,13 @@ export class SequelizeKeys implements Hooks {
     const result = await proceed(tagged(options, spec));
     const mayHoldOtherKey = slots.length === 0 && options.returning !== true && !upsertKeys?.includes(column);
     if (instance && (flavour === 'mysql' || flavour === 'sqlite' || (flavour === 'postgres' && mayHoldOtherKey))) {
-      const [key] = await this.#realKeys(model, spec, [values], { ...options, upsertKeys, updateOnDuplicate: [] });
+      const [key] = await this.#realKeys(
+        model,
+        spec,
+        [values],
+        { ...options, upsertKeys, updateOnDuplicate: [] },
+        slots.length === 0,
+      );
       if (slots.length > 0 || key !== null) instance.dataValues[spec.key] = key;
     }
     return result;
@@ -191,7 +199,13 @@ export class SequelizeKeys implements Hooks {
     for (const some of [slots, filled]) for (const { row } of some) this.#drawn.set(row, among ? 'looked up' : 'drawn');
   }
 
-  async #realKeys(model: AnyModel, spec: FieldSpec, records: Values[], options: Options): Promise<unknown[]> {
+  async #realKeys(
+    model: AnyModel,
+    spec: FieldSpec,
+    records: Values[],
+    options: Options,
+    areGiven = false,
+  ): Promise<unknown[]> {
     const { flavour, sequelize } = this.models;
     if (!flavour) return records.map(() => null);
     const generator = generatorOf(sequelize);
@@ -207,6 +221,7 @@ export class SequelizeKeys implements Hooks {
       place: spec.place,
       run: this.models.runner(options),
       inTransaction: transactionOf(sequelize, options) ? spec.source : undefined,
+      areGiven,
       keys: records.map((record) => record[spec.field]),
       cell: options.updateOnDuplicate && cell,
       target: options.upsertKeys?.filter((field) => typeof field === 'string').map(spelled),

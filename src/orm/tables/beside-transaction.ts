@@ -14,6 +14,10 @@ const PAUSE_MS = 10_000;
 /** It reads no table. */
 const WHEREABOUTS = "SELECT CONCAT_WS(':', @@hostname, @@port, @@datadir) AS server, DATABASE() AS current_database";
 
+/** Half of the counters' pool. A look-up may wait for a locked table, and reservations must not. */
+const MOST_AT_ONCE = 4;
+
+const lanes = new WeakMap<object, Promise<unknown>[]>();
 const pausedUntil = new WeakMap<object, number>();
 
 async function unlessPaused<T>(way: object, work: (signal: AbortSignal) => Promise<T>): Promise<T | undefined> {
@@ -56,7 +60,14 @@ export async function besideTransaction<T>(
         )
         .then((rows) => rows ?? Promise.reject(new Error('The counters are on another server.')));
   };
-  return unlessPaused(source, (signal) => read(run(signal), current));
+  return inTurn(database, () => unlessPaused(source, (signal) => read(run(signal), current)));
+}
+
+function inTurn<T>(database: object, work: () => Promise<T>): Promise<T> {
+  const running = lanes.get(database) ?? [];
+  const result = Promise.resolve(running.length < MOST_AT_ONCE ? undefined : running.shift()).then(work);
+  lanes.set(database, [...running, result.catch(() => {})]);
+  return result;
 }
 
 /** Undefined if no connection comes free, as when all are held by callers that wait here. */

@@ -8,6 +8,7 @@ import {
   SINCE_RESET,
 } from '../../allocator/key-floor.js';
 import { type IdframeError, show } from '../../errors.js';
+import { greater } from '../../limits.js';
 import { fillSlots, type IdSource, type Slot, specsOf } from '../keys.js';
 import { Connections } from './connections.js';
 import { type ColumnPlace, type Held, pathOf, type RunSql } from './flavour.js';
@@ -42,6 +43,8 @@ interface Watch {
   lookAgainAt: number | undefined;
   /** Whether the application has been told that drawn keys cannot be looked up. */
   isBlind: boolean;
+  /** The largest key that has come from another sequence since the last draw. */
+  noted?: bigint | undefined;
 }
 
 /** Keeps sequences above the keys in one database's tables, and fills rows from them. */
@@ -62,7 +65,14 @@ export class TableReader extends Connections {
   admit(source: IdSource, place: ColumnPlace, held: RunSql | undefined): Promise<void> | undefined {
     if (!isSequence(source)) return undefined;
     const [watch, since] = [this.#watch(source, place), source[SINCE_RESET] ?? 0];
-    const { clearedIn, clearing, lookAgainAt } = watch;
+    const { clearedIn, clearing, lookAgainAt, noted } = watch;
+    if (noted !== undefined) {
+      watch.noted = undefined;
+      const largest: BoundColumn['largest'] = async ({ first, last }) =>
+        first <= noted && noted < last ? noted : undefined;
+      const raising = this.lending(held, () => source[CLEAR_COLUMN]({ ...watch.column, largest }));
+      return raising.then(() => this.admit(source, place, held));
+    }
     if (clearedIn === since && (lookAgainAt === undefined || performance.now() < lookAgainAt))
       return clearing && this.lending(held, () => clearing);
     watch.clearedIn = since;
@@ -127,9 +137,11 @@ export class TableReader extends Connections {
     return keysBeforeWrite({ flavour, place: (await locate?.(place)) ?? place, run, keys, inTransaction }, pooled);
   }
 
-  /** A key from elsewhere has gone into the column, so its keys are read again before the next draw. */
-  distrust(source: IdSource, place: ColumnPlace): void {
-    if (isSequence(source)) this.#watch(source, place).clearedIn = undefined;
+  /** A key of another sequence has gone into the column, so this one moves past it before its next draw. */
+  noteKey(source: IdSource, place: ColumnPlace, key: unknown): void {
+    if (!isSequence(source) || !/^\d+$/.test(String(key))) return;
+    const watch = this.#watch(source, place);
+    watch.noted = greater(BigInt(String(key)), watch.noted);
   }
 
   #watch(source: IdSource, place: ColumnPlace): Watch {

@@ -21,6 +21,8 @@ export interface KeyQuery {
   keys: readonly unknown[];
   /** The keys' sequence. Set only if the insert is in a transaction. */
   inTransaction?: IdSource | undefined;
+  /** All keys are the caller's. They are then taken on trust, sooner than fix a snapshot. */
+  areGiven?: boolean | undefined;
 }
 
 /** Which of the keys have a row. Undefined if they cannot be read. */
@@ -42,7 +44,7 @@ export async function keysBeforeWrite(query: KeyQuery, pooled: RunSql | undefine
   const { flavour, place, run, inTransaction } = query;
   if (inTransaction && flavour === 'mysql')
     return (await readBeside(query)) ?? (pooled && throughPool(pooled, () => read({ ...query, run: pooled })));
-  if (inTransaction && flavour === 'sqlite') {
+  if (flavour === 'sqlite') {
     // A transaction that has read does not wait for the write lock, so this takes it first.
     const key = quote(flavour, place.column);
     await run(`UPDATE ${quoteTable(flavour, place)} SET ${key} = ${key} WHERE 0 RETURNING 1`).then(
@@ -56,7 +58,8 @@ export async function keysBeforeWrite(query: KeyQuery, pooled: RunSql | undefine
 }
 
 export async function keysAfterWrite(query: KeyQuery): Promise<StoredKeys> {
-  return (await readBeside(query)) ?? read(query);
+  const isSpared = query.flavour === 'mysql' && query.inTransaction && query.areGiven;
+  return (await readBeside(query)) ?? (isSpared ? undefined : read(query));
 }
 
 async function readBeside(query: KeyQuery): Promise<StoredKeys> {

@@ -84,9 +84,9 @@ export class BoundEntities {
   }
 
   /** The table has got a row with the key of another table's. */
-  adopted({ source, place }: ColumnSpec, draw: Draw): void {
+  adopted({ source, place, store }: ColumnSpec, draw: Draw): void {
     draw.alsoIn = [...(draw.alsoIn ?? []), place.table];
-    this.#reader.distrust(source, place);
+    this.#reader.noteKey(source, place, store ? store(draw.id) : draw.id);
   }
 
   runnerOn(runner: QueryRunner | undefined): Held {

@@ -88,7 +88,8 @@ export class KeyedInsert {
   async #reportUpsert(result: InsertResult, runner: QueryRunner, proceed: () => Promise<void>): Promise<void> {
     const [rows, { key, hydrate, place }, { raw }] = [this.#rows, this.#spec, result];
     const returned: ObjectLiteral[] | undefined = this.#returns ? (Array.isArray(raw) ? raw : []) : undefined;
-    const upsert = { spec: this.#spec, metadata: this.#metadata, onUpdate: this.#query.onUpdate, rows, returned };
+    const [{ onUpdate }, areGiven] = [this.#query, !this.#draws.some(Boolean)];
+    const upsert = { spec: this.#spec, metadata: this.#metadata, onUpdate, rows, areGiven, returned };
     const keys = await keysOfUpsert(this.#entities, runner, upsert);
     // A key that the caller gave stays as it is, unless the row that was met has another.
     const ids = rows.map((row, at) => {
@@ -139,7 +140,7 @@ export class KeyedInsert {
       const isNew = omitsKey || lacksKey(row, spec) || (isTaken(spec, earlier) && !this.#mayMeetRows);
       if (earlier?.isPending) row = rows[at] = copyOf(row);
       if (isNew) this.#draws[at] = beginDraw(row, spec, mayHitRows);
-      else if (isForeign(spec, earlier) && !this.#isByKey()) foreign.set(at, earlier);
+      else if (isForeign(spec, earlier)) foreign.set(at, earlier);
     }
     if (foreign.size > 0) await this.#replaceUsed(foreign, mayHitRows, runner);
     const slots: Slot[] = [];
@@ -155,7 +156,9 @@ export class KeyedInsert {
   /** Where a row has the key, a copy gets a new one. The caller's object goes on standing for its first row. */
   async #replaceUsed(foreign: Map<number, Draw>, mayHitRows: boolean, runner: QueryRunner | undefined): Promise<void> {
     const keys = [...foreign.keys()].map((at) => this.#stored(at));
-    const stored = await this.#entities.storedKeys(this.#spec, keys, runner);
+    // An insert that may match by the key is meant to find the object's own copy.
+    const isMeant = this.#mayMeetRows && (this.#isByKey() || !this.#target()?.length);
+    const stored = isMeant ? undefined : await this.#entities.storedKeys(this.#spec, keys, runner);
     for (const [at, earlier] of foreign) {
       if (stored?.has(String(this.#stored(at)))) {
         const copy = copyOf(this.#rows[at] as ObjectLiteral);

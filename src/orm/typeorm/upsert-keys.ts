@@ -10,6 +10,7 @@ export interface SentUpsert {
   metadata: EntityMetadata;
   onUpdate: Statement['onUpdate'] | undefined;
   rows: ObjectLiteral[];
+  areGiven: boolean;
   /** The rows that it wrote, where the database returns them. */
   returned: ObjectLiteral[] | undefined;
 }
@@ -34,7 +35,7 @@ export async function keysOfUpsert(
 async function lookUp(
   { flavour, dataSource: { driver } }: BoundEntities,
   runner: QueryRunner,
-  { spec, metadata, onUpdate, rows }: SentUpsert,
+  { spec, metadata, onUpdate, rows, areGiven }: SentUpsert,
   keys: unknown[],
 ): Promise<unknown[]> {
   if (!flavour) return [];
@@ -51,5 +52,5 @@ async function lookUp(
     runner.query(...(Reflect.apply(driver.escapeQueryWithParameters, driver, [text, values, {}]) as [string, []]));
   const target = Array.isArray(onUpdate?.conflict) ? onUpdate.conflict : undefined;
   const inTransaction = runner.isTransactionActive ? spec.source : undefined;
-  return realKeys({ flavour, place: spec.place, run, keys, cell: onUpdate && cell, target, inTransaction });
+  return realKeys({ flavour, place: spec.place, run, keys, cell: onUpdate && cell, target, inTransaction, areGiven });
 }

@@ -19,6 +19,11 @@ await withTypeorm([Order, Archive], async (dataSource, ids) => {
   await archive.createQueryBuilder().insert().values(moved).orIgnore().execute();
   await orders.delete(moved.id);
 
+  const mirrored = await orders.save({ item: 'rice' });
+  await archive.insert({ ...mirrored });
+  await archive.createQueryBuilder().insert().values(mirrored).orIgnore().execute();
+  await archive.insert(mirrored).catch(() => {});
+
   const twice = { item: 'sugar' };
   for (const item of ['first', 'second']) await orders.insert(twice).catch(() => orders.update(twice.id, { item }));
 
