@@ -61,7 +61,9 @@ describe.each(['mssql', 'oracle'])('over a recorder for %s', (database) => {
       ([, code]) => code,
     );
     // These are in the vendors' manuals, but not in the grammars.
-    const known = blocks.map((code) => code.replace(/^ALTER TABLE .*( SWITCH TO | IDENTITY).*\n/m, '')).filter(Boolean);
+    const known = blocks
+      .map((code) => code.replace(/^ALTER TABLE .*( SWITCH TO | IDENTITY).*\n/m, '').replace(/NEXT VALUE FOR \w+/, '0'))
+      .filter(Boolean);
     expect([blocks.length >= 3, faultsIn(database, known)]).toEqual([true, []]);
   });
 

@@ -2,6 +2,7 @@ import { DataSource, getMetadataArgsStorage } from 'typeorm';
 import { expect, it, onTestFinished } from 'vitest';
 import { createAllocator, memoryStore } from '../../../src/index.js';
 import { useIds } from '../../../src/orm/typeorm.js';
+import { IS_MARIADB } from '../../support/databases.js';
 import { typeormOptions } from '../../support/driver-options.js';
 import { databasesFor, SET, unrun } from '../versions.js';
 import { compare, OLD, TOO_LONG } from './compare.js';
@@ -287,7 +288,7 @@ compare(
       instead: trueKeys('a', 'old'),
     },
     "upsert on MariaDB's own driver": {
-      on: SET === 'oldest' ? [] : ['mysql'],
+      on: SET === 'oldest' || !IS_MARIADB ? [] : ['mysql'],
       setUp: { mysqlType: 'mariadb' },
       run: upserting([
         { name: 'a', note: 'new' },
