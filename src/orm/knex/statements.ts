@@ -1,5 +1,6 @@
 import type { Knex } from 'knex';
 import { dialectOf, flavourOfKnex, takesBigints } from '../internals/knex.js';
+import { chunks } from '../tables/stored-keys.js';
 
 export type Row = Record<string, unknown>;
 
@@ -30,7 +31,7 @@ function columnsOf(rows: Row[]): string[] {
 function batchesOf(knex: Knex, rows: Row[]): Row[][] {
   const limits = STATEMENT_LIMITS[dialectOf(knex)] ?? USUAL_LIMITS;
   const size = Math.max(1, Math.min(limits.rows, Math.floor(limits.values / columnsOf(rows).length)));
-  return Array.from({ length: Math.ceil(rows.length / size) }, (_, at) => rows.slice(at * size, (at + 1) * size));
+  return chunks(rows, size);
 }
 
 function forDriver(knex: Knex, rows: Row[]): Row[] {
@@ -67,7 +68,7 @@ export function insertRows(knex: Knex, table: string, rows: Row[]): Promise<void
   return writeAll(knex, batchesOf(knex, forDriver(knex, rows)), (db, batch) => db(table).insert(batch));
 }
 
-/** Takes for the same what a collation or a column's type may: texts by their letters and digits, numbers by their value. */
+/** Takes for the same what a collation or a column's type may: texts without case, accents or spaces, numbers by value. */
 function likenessOf(value: unknown): string {
   if (value instanceof Date) return String(value.getTime());
   const text = String(value);

@@ -3,6 +3,7 @@ import { announceKey, platformOf, runnerOf } from '../internals/mikro-orm.js';
 import { sideTable } from '../internals/side-table.js';
 import { isMissing, lacksKey, type Slot, slotsIn } from '../keys.js';
 import { mayHitByKey, realKeys } from '../tables/conflicting-rows.js';
+import { canLookUp } from '../tables/stored-keys.js';
 import { BoundEntities, type PropertySpec } from './entities.js';
 import type { ChangeSet, Hooks, Options, Orm, Result, Row, Write } from './types.js';
 
@@ -43,10 +44,9 @@ export class MikroKeys implements Hooks {
 
   async #fillEntities(slots: Slot[], options: Options): Promise<void> {
     const again = slots.filter(({ row }) => takenBack.get(row) !== undefined);
-    await this.entities.fill(
-      again.length > 0 ? slots.filter(({ row }) => takenBack.get(row) === undefined) : slots,
-      options,
-    );
+    if (again.length === 0) return this.entities.fill(slots, options);
+    const fresh = slots.filter(({ row }) => takenBack.get(row) === undefined);
+    await this.entities.fill(fresh, options);
     for (const slot of again) {
       (slot.row as Row)[slot.spec.key] = takenBack.get(slot.row);
       takenBack.set(slot.row, undefined);
@@ -182,7 +182,7 @@ export class MikroKeys implements Hooks {
     options: Options,
   ): Promise<unknown[]> {
     const { flavour, orm } = this.entities;
-    if (!flavour || keys.some((key) => typeof key === 'object')) return keys;
+    if (!flavour || !keys.every(canLookUp)) return keys;
     const platform = platformOf(orm);
     const cell = (at: number, column: string): string | undefined => {
       const property = meta.props.find(({ fieldNames }) => fieldNames?.[0] === column);

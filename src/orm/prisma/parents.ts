@@ -18,12 +18,13 @@ export function beforeBatch({ transaction }: Request, find: FindUnique): FindUni
   const { lock, index = 0 } = transaction ?? {};
   if (!lock || index === 0) return find;
   return async (model, args) => {
-    const refusal = invalid(
-      `While the key is @default(autoincrement()), the ${model} to connect is looked up before $transaction([…]) runs, and an earlier request there may make or change it. ${CURE}`,
-    );
-    for (let earlier = 0; earlier < index; earlier++) if (!harmless.get(lock)?.has(earlier)) throw refusal;
+    const refusal = (): Error =>
+      invalid(
+        `While the key is @default(autoincrement()), the ${model} to connect is looked up before $transaction([…]) runs, and an earlier request there may make or change it. ${CURE}`,
+      );
+    for (let earlier = 0; earlier < index; earlier++) if (!harmless.get(lock)?.has(earlier)) throw refusal();
     return find(model, args).catch((error: { code?: string }) => {
-      throw error.code === 'P2025' ? refusal : error;
+      throw error.code === 'P2025' ? refusal() : error;
     });
   };
 }

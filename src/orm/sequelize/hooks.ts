@@ -120,10 +120,10 @@ export class SequelizeKeys implements Hooks {
     const slots =
       !instances || mayMeetRows(options) ? slotsIn(records, { ...spec, key: column }, mayMeetRows(options)) : [];
     await this.models.fill(slots, options);
-    const areGiven = slots.length === 0 && !instances?.some(({ dataValues }) => this.#drawn.get(dataValues));
     const sent = records.map((record) => record[column]);
     if (spec.bindsAsNumber) for (const record of records) record[column] = asNumber(record[column]);
     if (instances && !mayMeetRows(options)) return proceed(options);
+    const areGiven = slots.length === 0 && !instances?.some(({ dataValues }) => this.#drawn.get(dataValues));
     // Sequelize writes the results into the instances that have no key.
     for (const instance of instances ?? []) this.setting(instance, spec.key);
     const results = await proceed(tagged(options, spec));
