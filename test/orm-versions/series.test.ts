@@ -6,7 +6,7 @@ const ORMS = ['Knex', 'TypeORM', 'Sequelize', 'MikroORM', 'Prisma', 'Drizzle', '
 
 /** Of the newest releases, only the pairs that `npm test` has no driver for. */
 const PAIRS = {
-  oldest: { postgres: ORMS, mysql: ORMS, sqlite: [...ORMS, 'Drizzle with libSQL'] },
+  oldest: { postgres: [...ORMS, 'postgres.js', 'pg-promise'], mysql: ORMS, sqlite: [...ORMS, 'Drizzle with libSQL'] },
   newest: {
     postgres: ['Kysely'],
     mysql: ['MikroORM', 'Prisma'],

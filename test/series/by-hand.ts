@@ -26,6 +26,18 @@ export function byStatements(connect) {
   };
 }
 
+/** The same with the connection's own methods, which may bypass its `query`. */
+export function byMethods(connect, call) {
+  return {
+    async transaction(work) {
+      const tx = await connect();
+      const methods = ['beginTransaction', 'commit', 'rollback'];
+      return between((method) => call(tx, method), methods, work, tx).finally(() => tx.release(() => {}));
+    },
+    isConnection: true,
+  };
+}
+
 export function onOneConnection(connection, tx) {
   const on = (statements, work) => between((text) => connection.exec(text), statements, work, tx);
   return {

@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
 import {
   knexOptions,
@@ -8,9 +9,22 @@ import {
   sequelizeOptions,
   typeormOptions,
 } from '../support/driver-options.js';
-import { byStatements, inTurn, onOneConnection } from './by-hand.js';
+import { byMethods, byStatements, inTurn, onOneConnection } from './by-hand.js';
 
 const CONNECTIONS = 10;
+
+function mysqlOptions(url) {
+  const { hostname, port, username, password, pathname } = new URL(url);
+  return { host: hostname, port: Number(port), user: username, password, database: pathname.slice(1) };
+}
+
+async function withCallbacks(driver, url) {
+  const pool = driver.createPool({ ...mysqlOptions(url), connectionLimit: CONNECTIONS + 1, nestTables: true });
+  const call = (owner, method) => promisify(owner[method]).call(owner);
+  const idle = await call(pool, 'getConnection');
+  onTestFinished(() => void idle.release(() => {}) ?? call(pool, 'end'));
+  return { ...byMethods(() => call(pool, 'getConnection'), call), outside: [pool, idle] };
+}
 
 /**
  * Each opens a driver or an ORM as an application would. It gives `transaction(work)`, `nested(tx, work)` where it
@@ -24,6 +38,49 @@ export const CALLERS = {
     onTestFinished(() => (idle.release() ?? pool).end());
     return { ...byStatements(() => pool.connect()), outside: [pool, idle] };
   },
+
+  async 'postgres.js'({ url, load }) {
+    const postgres = load('postgres');
+    const connect = postgres.default ?? postgres;
+    const sql = connect(url, { max: CONNECTIONS + 1, transform: connect.camel, onnotice() {} });
+    const idle = await sql.reserve();
+    onTestFinished(() => sql.end({ timeout: 0 }));
+    // It would wait for each item of an array that the work returns.
+    const boxed = (begin, work) => begin(async (tx) => ({ result: await work(tx) })).then(({ result }) => result);
+    return {
+      transaction: (work) => boxed(sql.begin, work),
+      nested: (tx, work) => boxed(tx.savepoint, work),
+      outside: [sql, idle],
+    };
+  },
+
+  async 'pg-promise'({ url, load }) {
+    const db = load('pg-promise')({ noWarnings: true })({ connectionString: url, max: CONNECTIONS });
+    onTestFinished(() => db.$pool.end());
+    return {
+      transaction: (work) => db.tx(work),
+      nested: (t, work) => t.tx(work),
+      outside: [db, await db.task((t) => t)],
+    };
+  },
+
+  async mariadb({ url, load }) {
+    const options = { ...mysqlOptions(url), connectionLimit: CONNECTIONS + 1, rowsAsArray: true, metaAsArray: true };
+    const pool = load('mariadb').createPool(options);
+    const idle = await pool.getConnection();
+    onTestFinished(() => idle.release().then(() => pool.end()));
+    return {
+      ...byMethods(
+        () => pool.getConnection(),
+        (tx, method) => tx[method](),
+      ),
+      outside: [pool, idle],
+    };
+  },
+
+  'mariadb with callbacks': ({ url, load }) => withCallbacks(load('mariadb/callback'), url),
+
+  mysql: ({ url, load }) => withCallbacks(load('mysql'), url),
 
   async mysql2({ url, load }) {
     const pool = load('mysql2/promise').createPool({ uri: url, connectionLimit: CONNECTIONS + 1 });

@@ -1,6 +1,6 @@
 import type { Row } from '../../stores/sql/dialect.js';
-import { hasEndedSince, watch } from './endings.js';
-import { cells, type Foreign, isFunction, type Kind, passing, synchronous } from './transaction.js';
+import { hasEndedSince, watch, watchQueries } from './endings.js';
+import { cells, type Foreign, isFunction, type Kind, passing, synchronous, unknownKind } from './transaction.js';
 
 const pg: Kind = {
   is: (tx) => isFunction(tx.escapeLiteral),
@@ -17,12 +17,68 @@ const pg: Kind = {
   },
 };
 
+/** `sql` of `begin()`, `savepoint()` or `reserve()`. Before version 4 it runs on after its transaction has ended. */
+const postgresJs: Kind = {
+  is: (tx) => isFunction(tx) && isFunction(tx.unsafe),
+  database: () => 'postgres',
+  open(tx) {
+    if (!isFunction(tx.savepoint ?? tx.release)) return undefined;
+    // A query is not sent until it is awaited.
+    const unsent = tx.unsafe('');
+    const endings = watchQueries(unsent);
+    if (tx.savepoint && endings.transactions > 0) return undefined;
+    const send = (text: string): Foreign => tx.unsafe(text).execute();
+    return { ...passing(unsent.handler, false, 'postgres', send), hasEnded: hasEndedSince(endings) };
+  },
+};
+
+/** The `t` of `tx()`, or of a task within it. */
+const pgPromise: Kind = {
+  is: (tx) => isFunction(tx.txIf),
+  database: () => 'postgres',
+  open(t) {
+    if (!t.ctx?.inTransaction) return undefined;
+    const sinceCall = hasEndedSince(watch(t, 'none'));
+    let root = t.ctx;
+    while (root.parent) root = root.parent;
+    const isFinished = (ctx: Foreign): boolean => Boolean(ctx && (ctx.finish || isFinished(ctx.parent)));
+    return {
+      ...passing(root, false, 'postgres', (text) => t.result(text)),
+      hasEnded: () => sinceCall() || isFinished(t.ctx),
+    };
+  },
+};
+
+/** The `mariadb` and `mysql` drivers give rows with nothing around them, to a callback or as a promise. */
+const mariadbOrMysql: Kind = {
+  is: (tx) => isFunction(tx.beginTransaction) && ((isFunction(tx.isValid) && 'info' in tx) || tx._protocol),
+  database: () => 'mysql',
+  open(tx) {
+    const options = tx._protocol ? { typeCast: true } : { metaAsArray: false };
+    const send = (sql: string): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        const done = (error: unknown, rows: unknown): void => (error ? reject(error) : resolve([rows]));
+        tx.query({ ...options, sql, nestTables: false }, undefined, done)?.then?.(
+          (rows: unknown) => done(null, rows),
+          reject,
+        );
+      });
+    const endings = watch(tx, 'query', 'execute', 'commit', 'rollback');
+    return { ...passing(tx, false, 'mysql', send), hasEnded: hasEndedSince(endings) };
+  },
+};
+
 const mysql2: Kind = {
   is: (tx) => isFunction(tx.beginTransaction) && isFunction(tx.escapeId),
   database: () => 'mysql',
   open(tx) {
     const connection = isFunction(tx.promise) ? tx.promise() : tx;
-    const send = (sql: string): Foreign => connection.query({ sql, nestTables: false, typeCast: true });
+    async function send(sql: string): Promise<unknown> {
+      const result = await connection.query({ sql, nestTables: false, typeCast: true });
+      // A look-alike's rows must not pass for a missing counter. A draw begins with a SELECT, so nothing is lost.
+      if (Array.isArray(result) && (Array.isArray(result[0]) || result[0]?.affectedRows !== undefined)) return result;
+      throw unknownKind(tx);
+    }
     const core = tx.connection ?? tx;
     return { ...passing(core, false, 'mysql', send), hasEnded: hasEndedSince(watch(core, 'query', 'execute')) };
   },
@@ -59,4 +115,4 @@ const oracledb: Kind = {
   },
 };
 
-export const DRIVERS = [pg, mysql2, sqlite, mssql, oracledb];
+export const DRIVERS = [pg, postgresJs, pgPromise, mariadbOrMysql, mysql2, sqlite, mssql, oracledb];

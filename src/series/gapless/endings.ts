@@ -22,14 +22,41 @@ function hide(owner: object, key: PropertyKey, value: unknown): void {
   Reflect.defineProperty(owner, key, { value, writable: true, configurable: true });
 }
 
+function endingsOf(connection: Foreign): Endings & { wrappers: WeakSet<object> } {
+  if (Object.hasOwn(connection, ENDINGS)) return connection[ENDINGS];
+  const endings = { transactions: 0, all: 0, wrappers: new WeakSet() };
+  hide(connection, ENDINGS, endings);
+  return endings;
+}
+
+function count(connection: Foreign, text: unknown): void {
+  const match = typeof text === 'string' && ENDS.exec(text);
+  if (!match) return;
+  const endings = endingsOf(connection);
+  endings.all++;
+  if (!match[1]) endings.transactions++;
+}
+
+/** For postgres.js, where a query sends itself, to the handler of its transaction. Counts for all handlers from now on. */
+export function watchQueries(query: Foreign): Endings {
+  const prototype = Object.getPrototypeOf(query);
+  const { handle } = prototype;
+  if (isFunction(handle) && !Object.hasOwn(prototype, WATCHED)) {
+    hide(prototype, WATCHED, true);
+    hide(prototype, 'handle', function (this: Foreign, ...args: unknown[]): unknown {
+      if (!this.executed && this.handler) count(this.handler, this.strings?.[0]);
+      return handle.apply(this, args);
+    });
+  }
+  return endingsOf(query.handler);
+}
+
 /**
  * Counts from now on. Each method is one that sends SQL, or whose name begins with commit or rollback. One that the
  * application has replaced since, as a pool may at each checkout, is wrapped anew.
  */
 export function watch(connection: Foreign, ...methods: string[]): Endings {
-  if (!Object.hasOwn(connection, ENDINGS))
-    hide(connection, ENDINGS, { transactions: 0, all: 0, wrappers: new WeakSet() });
-  const endings = connection[ENDINGS];
+  const endings = endingsOf(connection);
   for (const method of methods) {
     // Not read as a property: a proxy around the connection may give a new function each time.
     const own = Object.getOwnPropertyDescriptor(connection, method)?.value;
@@ -38,10 +65,7 @@ export function watch(connection: Foreign, ...methods: string[]): Endings {
     // A proxy, so that a spy keeps its properties.
     const wrapper = new Proxy(own ?? connection[method], {
       apply(original, self, args): unknown {
-        const text = isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]);
-        const match = typeof text === 'string' && ENDS.exec(text);
-        if (match) endings.all++;
-        if (match && !match[1]) endings.transactions++;
+        count(connection, isEnding ? 'commit' : (args[0]?.sql ?? args[0]?.text ?? args[0]));
         // Looked up each time, since a tracer may wrap the prototype's later.
         return Reflect.apply(own ?? Object.getPrototypeOf(connection)[method] ?? original, self, args);
       },

@@ -1,8 +1,7 @@
-import { show } from '../../errors.js';
 import type { Dialect, DialectName } from '../../stores/sql/dialect.js';
 import { DRIVERS } from './drivers.js';
 import { ORMS } from './orms.js';
-import { NOT_OPEN, noTransaction, otherDatabase, type Transaction } from './transaction.js';
+import { NOT_OPEN, noTransaction, otherDatabase, type Transaction, unknownKind } from './transaction.js';
 
 const KINDS = [...ORMS, ...DRIVERS];
 
@@ -18,7 +17,7 @@ export function transactionOf(tx: unknown, dialect: Dialect): Transaction {
   if (tx === undefined || tx === null) throw noTransaction('the call has no tx');
   if (tx instanceof Promise) throw noTransaction('tx is a promise, which needs an await');
   const kind = KINDS.find(({ is }) => is(tx));
-  if (!kind) throw noTransaction(`tx is ${show(tx)} that holds none: a pool, or no driver or ORM that idframe knows`);
+  if (!kind) throw unknownKind(tx);
   const database = String(kind.database(tx));
   if (!DATABASES[dialect.name].test(database) && Object.values(DATABASES).some((other) => other.test(database))) {
     throw otherDatabase(`the allocator is on ${dialect.title} and tx on ${database}`);

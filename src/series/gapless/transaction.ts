@@ -1,4 +1,4 @@
-import { IdframeError } from '../../errors.js';
+import { IdframeError, show } from '../../errors.js';
 import type { DialectName, Row } from '../../stores/sql/dialect.js';
 import { textRow } from '../../stores/sql/driver.js';
 
@@ -41,6 +41,14 @@ export function noTransaction(what: string, cause?: unknown): Error {
     'INVALID_ARGUMENT',
     `A gapless series counts inside your transaction, but ${what}. Begin a transaction, and pass the connection that holds it, or the ORM's transaction object, as tx. No number was used.`,
     { cause },
+  );
+}
+
+export function unknownKind(tx: unknown): Error {
+  const name = typeof tx === 'object' ? tx?.constructor?.name : undefined;
+  const what = name && name !== 'Object' ? `of the class ${show(name)}` : show(tx);
+  return noTransaction(
+    `tx is ${what} and holds none that idframe knows. It takes a connection or transaction of pg, postgres.js, pg-promise, mysql2, mariadb, mysql, better-sqlite3, node:sqlite, mssql or oracledb, or of an ORM that it has a plugin for; never a pool`,
   );
 }
 
