@@ -145,7 +145,22 @@ export class Allocator implements AsyncDisposable {
 
   /** A series' stored definition, or undefined. */
   async describeSeries(name: string): Promise<SeriesState | undefined> {
-    return this.#registry.describe(name);
+    return (await this.seriesHistory(name))[0];
+  }
+
+  /** @internal The definition in force, and then the earlier ones. */
+  async seriesHistory(name: string): Promise<SeriesState[]> {
+    return this.#registry.history(name);
+  }
+
+  /** @internal For the service, whose `create` option is about sequences. */
+  async makeSeriesKeysTable(): Promise<void> {
+    return this.#registry.makeKeysTable();
+  }
+
+  /** Only while it has issued nothing. Resolves to false if there was no such series. */
+  async deleteSeries(name: string): Promise<boolean> {
+    return this.#registry.delete(name);
   }
 
   async listSeries(): Promise<SeriesState[]> {

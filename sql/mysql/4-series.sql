@@ -9,3 +9,14 @@ CREATE TABLE IF NOT EXISTS `idframe_series` (
   revision INT NOT NULL,
   definitions VARCHAR(4000) CHARACTER SET utf8mb4 NOT NULL
 ) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;
+CREATE TABLE IF NOT EXISTS `idframe_series_keys` (
+  series_scope VARCHAR(200) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin NOT NULL,
+  request_key VARCHAR(200) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin NOT NULL,
+  first_n BIGINT NULL,
+  how_many INT NOT NULL,
+  in_period VARCHAR(10) CHARACTER SET utf8mb4 NULL,
+  on_day VARCHAR(10) CHARACTER SET utf8mb4 NOT NULL,
+  in_format VARCHAR(400) CHARACTER SET utf8mb4 NOT NULL,
+  year_starts VARCHAR(5) CHARACTER SET utf8mb4 NOT NULL,
+  PRIMARY KEY (series_scope, request_key)
+) ENGINE = InnoDB ROW_FORMAT = DYNAMIC;

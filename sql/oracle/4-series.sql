@@ -9,3 +9,14 @@ CREATE TABLE "IDFRAME_SERIES" (
   revision NUMBER(10) NOT NULL,
   definitions VARCHAR2(4000) NOT NULL
 );
+CREATE TABLE "IDFRAME_SERIES_KEYS" (
+  series_scope VARCHAR2(200 CHAR) NOT NULL,
+  request_key VARCHAR2(200 CHAR) NOT NULL,
+  first_n NUMBER(19) NULL,
+  how_many NUMBER(10) NOT NULL,
+  in_period VARCHAR2(10) NULL,
+  on_day VARCHAR2(10) NOT NULL,
+  in_format VARCHAR2(400) NOT NULL,
+  year_starts VARCHAR2(5) NOT NULL,
+  PRIMARY KEY (series_scope, request_key)
+);

@@ -3,3 +3,4 @@
 CREATE ROLE idframe_series_writer;
 GRANT SELECT ON "IDFRAME_SERIES" TO idframe_series_writer;
 GRANT SELECT, INSERT, UPDATE ON "IDFRAME_SERIES_COUNTERS" TO idframe_series_writer;
+GRANT SELECT, INSERT ON "IDFRAME_SERIES_KEYS" TO idframe_series_writer;

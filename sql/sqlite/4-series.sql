@@ -9,3 +9,14 @@ CREATE TABLE IF NOT EXISTS "idframe_series" (
   revision INTEGER NOT NULL,
   definitions TEXT NOT NULL
 ) STRICT, WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS "idframe_series_keys" (
+  series_scope TEXT NOT NULL,
+  request_key TEXT NOT NULL,
+  first_n INTEGER NULL,
+  how_many INTEGER NOT NULL,
+  in_period TEXT NULL,
+  on_day TEXT NOT NULL,
+  in_format TEXT NOT NULL,
+  year_starts TEXT NOT NULL,
+  PRIMARY KEY (series_scope, request_key)
+) STRICT, WITHOUT ROWID;

@@ -26,3 +26,8 @@ export function table(rows: string[][]): string {
     column ? cell.padStart(widths[column] ?? 0) : cell.padEnd(widths[0] ?? 0);
   return rows.map((row) => row.map(pad).join('  ')).join('\n');
 }
+
+/** One line on a terminal, and nothing in a pipe or a log. */
+export function showStatus(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}

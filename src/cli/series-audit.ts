@@ -1,48 +1,44 @@
 import { commandsOn, type WriteCommand } from '../doctor/command.js';
 import { show } from '../errors.js';
 import type { AuditReport, Series } from '../index.js';
-import type { Cases, CounterAudit } from '../series/contract.js';
-import type { ConnectionFlags } from './connection.js';
+import type { CounterAudit } from '../series/contract.js';
 import { print, printJson, table } from './output.js';
+import { type ColumnFlags, counted, listed, reading, textFindings } from './series-columns.js';
 
-const SHOWN = 10;
-
-const counted = (count: number): string => count.toLocaleString('en-US');
-
-/** One line on a terminal, and nothing in a pipe or a log. */
-export function showStatus(text: string): void {
-  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+/** A text that leaves something out does not name its counter. */
+function cureFor(name: string, text: string, flags: ColumnFlags, command: WriteCommand): string {
+  if (flags.scopeFrom === undefined && flags.dateFrom === undefined)
+    return `Run: ${command('series continue-after', [name, text])}`;
+  return 'Run this command again with continue-from in place of audit';
 }
 
-function listed<T>(what: string, { count, examples }: Cases<T>, word: (example: T) => string): string[] {
-  const more = examples.length > SHOWN ? ', …' : '';
-  return count === 0 ? [] : [`${counted(count)} ${what}: ${examples.slice(0, SHOWN).map(word).join(', ')}${more}`];
-}
-
-function faultsOf(name: string, counter: CounterAudit, command: WriteCommand): string[] {
-  const { period, scope, missing, repeated, continueAfter, next, highest } = counter;
+function faultsOf(counter: CounterAudit, cure: (text: string) => string): string[] {
+  const { period, scope, missing, repeated, keys, continueAfter, next, highest } = counter;
   const place = [period, scope && show(scope)].filter(Boolean).join(' ');
   const position = next === undefined ? 'has no row' : `is at ${next}`;
   return [
     ...listed('missing', missing, ({ first, last }) => (first === last ? `${first}` : `${first} to ${last}`)),
+    ...(keys ? listed('held by a key', keys, ({ n, key }) => `${n} by ${show(key)}`) : []),
     ...listed('repeated', repeated, String),
     ...(continueAfter === undefined
       ? []
-      : [
-          `the counter ${position}, but ${highest} is in use. Run: ${command('series continue-after', [name, continueAfter])}`,
-        ]),
+      : [`the counter ${position}, but ${highest} is in use. ${cure(continueAfter)}`]),
   ].map((fault) => (place ? `${place}: ${fault}` : fault));
 }
 
-function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport, command: WriteCommand): string {
+function describe(report: AuditReport, flags: ColumnFlags): string {
+  const { name, gapless, ok, rows, counters } = report;
   const lines = counters.map(({ period = '-', scope = '-', rows, highest = '-', next = '-', missing, repeated }) =>
     [period, scope, rows, highest, next, missing.count, repeated.count].map(String),
   );
-  const faults = [
-    ...counters.flatMap((counter) => faultsOf(name, counter, command)),
-    ...listed('unreadable', unreadable, show),
-  ];
-  const gaps = gapless ? '' : ' It is not gapless, so missing numbers are no fault.';
+  const cure = (text: string): string => cureFor(name, text, flags, commandsOn(flags));
+  const faults = [...counters.flatMap((counter) => faultsOf(counter, cure)), ...textFindings(report)];
+  const hasOldGaps = ok && counters.some(({ missing }) => missing.count > 0);
+  const gaps = gapless
+    ? hasOldGaps
+      ? ' Numbers that were drawn before it was gapless may be missing.'
+      : ''
+    : ` It is not gapless, so missing numbers are no fault${ok ? '' : ', unless it was when they were drawn'}.`;
   return [
     table([['period', 'scope', 'rows', 'highest', 'next', 'missing', 'repeated'], ...lines]),
     ...(faults.length > 0 ? [faults.join('\n')] : []),
@@ -50,14 +46,9 @@ function describe({ name, gapless, ok, rows, unreadable, counters }: AuditReport
   ].join('\n\n');
 }
 
-export async function auditAndReport(
-  series: Series,
-  flags: ConnectionFlags & { from: string[]; json?: boolean },
-): Promise<void> {
-  const { from, json } = flags;
-  const onProgress = (rows: number): void => showStatus(`${counted(rows)} rows read`);
-  const report = await series.audit({ from, onProgress }).finally(() => showStatus(''));
-  if (json) printJson(report);
-  else print(describe(report, commandsOn(flags)));
+export async function auditAndReport(series: Series, flags: ColumnFlags): Promise<void> {
+  const report = await reading(flags, (options) => series.audit(options));
+  if (flags.json) printJson(report);
+  else print(describe(report, flags));
   if (!report.ok) process.exitCode = 1;
 }

@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import { invalid } from '../errors.js';
 import type { SeriesOutcome, SeriesPlan, Way } from '../stress/series/plan.js';
-import { print, printJson, table } from './output.js';
-import { showStatus } from './series-audit.js';
+import { print, printJson, showStatus, table } from './output.js';
 
 /** A gapless series commits one row at a time, so its run is shorter than that for keys. */
 const DEFAULTS = { clients: [5], inserts: 2000 };

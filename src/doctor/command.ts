@@ -10,7 +10,11 @@ function word(text: string): string {
 }
 
 /** Writes an idframe command as a shell must be given it, for a cure that can be pasted. */
-export type WriteCommand = (verb: string, operands: string[], flags?: Record<string, string | bigint>) => string;
+export type WriteCommand = (
+  verb: string,
+  operands: string[],
+  flags?: Record<string, string | bigint | undefined>,
+) => string;
 
 /** Without the flags that chose the counters, a cure would make a second row. The URL may hold a secret, and is left out. */
 export function commandsOn({ table, layout }: Pick<AllocatorOptions, 'table' | 'layout'>): WriteCommand {

@@ -65,7 +65,8 @@ export async function diagnose(
     return [...findings, { level, check: 'headroom', message: messageOf(error) }];
   }
   const chosen = states.filter(({ name }) => only === undefined || name === only.normalize('NFC'));
-  const series = await seriesFindings(ids, only, command);
+  // The service shows counters only to its admin.
+  const series = dialect === 'http' ? [] : await seriesFindings(ids, only, command);
   if (only !== undefined && chosen.length + series.length === 0)
     findings.push(danger('headroom', notFound(only, 'this database')));
   for (const state of chosen) findings.push(headroomFinding(state));

@@ -106,7 +106,8 @@ export async function checkSchemas(
   const place = isOnSql(store) ? store.place : undefined;
   const query = place && !store.isForeign && TABLES[place.database.dialect.name];
   if (!query) return { findings: [] };
-  const { database, table, defaultSchema } = place;
+  const { database, table } = place;
+  const [defaultSchema] = place.schemas;
   const { dialect } = database;
   const reading = <T>(work: (select: Select) => Promise<T>): Promise<T> => database.reading(attempt, work);
 

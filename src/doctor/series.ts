@@ -47,17 +47,21 @@ async function roomFinding(
   const format = new Format(definition);
   const current = periodOf(format.calendar.dayOf(new Date()), definition.reset, definition.yearStarts) ?? '';
   // A period that is over needs no more room.
-  const open = (await ids.series(name).counters()).filter(({ period = '' }) => period >= current);
-  const fullest = open.reduce((a, b) => (b.next > (a?.next ?? -1) ? b : a), open[0]);
+  const open = (await ids.series(name).counters()).flatMap((counter) => {
+    const slot = (counter.period ?? '') >= current ? format.slotIn(counter) : undefined;
+    return slot ? [{ slot, next: counter.next, left: Math.max(0, format.lastIn(slot) - counter.next + 1) }] : [];
+  });
+  const fullest = open.reduce((a, b) => (b.left < (a?.left ?? 0) ? b : a), open[0]);
   const title = `${show(name)} (${definition.format}${definition.gapless ? ', gapless' : ''})`;
   const check = 'series';
   if (!fullest) return { level: 'ok', check, message: `${title} has issued nothing${current && ` in ${current}`}.` };
 
-  const left = Math.max(0, format.last - fullest.next + 1);
-  const share = left / (format.last - definition.start + 1);
-  const place = `${fullest.period ? ` in ${fullest.period}` : ''}${fullest.scope ? ` for ${show(fullest.scope)}` : ''}`;
-  const message = `${title} is at ${fullest.next}${place}, with ${left.toLocaleString('en-US')} numbers left.`;
+  const { slot, next, left } = fullest;
+  const share = left / Math.max(1, format.lastIn(slot) - definition.start + 1);
+  const place = `${slot.period ? ` in ${slot.period}` : ''}${slot.scope ? ` for ${show(slot.scope)}` : ''}`;
+  const message = `${title} is at ${next}${place}, with ${left.toLocaleString('en-US')} numbers left.`;
   if (share >= WARN_BELOW) return { level: 'ok', check, message };
-  const cure = `Widen {n}: ${command('series define --change', [name], { format: 'FORMAT' })}`;
+  const { advice, flag } = format.cureFor(slot);
+  const cure = `${advice}: ${command('series define --change', [name], { [flag]: flag === 'format' ? 'FORMAT' : 'N' })}`;
   return { level: share < DANGER_BELOW ? 'danger' : 'warning', check, message, cure };
 }

@@ -1,13 +1,13 @@
 import { invalid, show } from '../errors.js';
 import type { Format } from './format.js';
-import { keepsScopeApart, shapeOf } from './template.js';
+import { canMeet } from './shapes.js';
 
 /**
  * A change is safe if every text that both definitions can give comes from the same counter and number in both.
  * That holds whichever of them a process still uses, so a change needs no stop.
  */
 export function checkChange(name: string, earlier: readonly Format[], wanted: Format): void {
-  const rival = earlier.find((format) => !readsAlike(format, wanted) && canMeet(shapes(format), shapes(wanted)));
+  const rival = rivalOf(earlier, wanted);
   if (!rival) return;
   const { format, reset } = rival.definition;
   throw invalid(
@@ -15,30 +15,11 @@ export function checkChange(name: string, earlier: readonly Format[], wanted: Fo
   );
 }
 
-function readsAlike(a: Format, b: Format): boolean {
-  const counting = ({ definition: { reset, yearStarts }, template }: Format): string =>
-    JSON.stringify([reset, yearStarts, template.tokens]);
-  return counting(a) === counting(b) && (a.template.width === b.template.width || keepsScopeApart(a.template.tokens));
+export function rivalOf(earlier: readonly Format[], wanted: Format): Format | undefined {
+  return earlier.find((format) => canMeet(format.template, wanted.template, counting(format) === counting(wanted)));
 }
 
-function shapes({ template: { tokens, width } }: Format): string[] {
-  return tokens.flatMap((token) => shapeOf(token, width));
-}
-
-/** Whether one text can have both shapes: walks them side by side, a character at a time. */
-function canMeet(a: string[], b: string[]): boolean {
-  const repeats = (shape: string): boolean => shape === '.+' || shape === '\\d+';
-  const isDigit = (shape: string): boolean => /^(\d|\\d\+?)$/.test(shape);
-  const agree = (x: string, y: string): boolean =>
-    x === y || x === '.+' || y === '.+' || (isDigit(x) && isDigit(y) && (x + y).includes('d'));
-  const reached = new Set(['0 0']);
-  for (const position of reached) {
-    const [i = 0, j = 0] = position.split(' ').map(Number);
-    const [x, y] = [a[i], b[j]];
-    if (x === undefined || y === undefined || !agree(x, y)) continue;
-    reached.add(`${i + 1} ${j + 1}`);
-    if (repeats(x)) reached.add(`${i} ${j + 1}`);
-    if (repeats(y)) reached.add(`${i + 1} ${j}`);
-  }
-  return reached.has(`${a.length} ${b.length}`);
+/** All that leads from a text's fields to its counter. The zone does, where the period is told by a date beside it. */
+function counting({ definition: { reset, yearStarts }, template, hides, calendar }: Format): string {
+  return JSON.stringify([reset, yearStarts, template.tokens, hides, hides.period && calendar.zone]);
 }

@@ -10,30 +10,38 @@ import { isOnSql } from '../stores/sql/place.js';
 import type { Witness } from '../witness/witness.js';
 import { SeriesDatabase } from './database.js';
 import { memoryDefinitions, sqlDefinitions } from './definition-stores.js';
-import type { OwnDefinitionStore } from './stored.js';
+import { CallersTables } from './gapless/callers-tables.js';
+import { type KeyStore, memoryKeys, sqlKeys } from './keys/stores.js';
+import type { DefinitionStore, OwnDefinitionStore } from './stored.js';
 
-/** What all series of one allocator share. */
-export interface SeriesContext {
+/** What all series of one allocator share, whether it has their counters or asks the service. */
+export interface BaseContext {
   clock: Clock;
-  /** The sequences in the series' table of counters. */
-  sequences: OpenSequences;
   /** The stored definitions, as steps of one call. */
-  definitions(deadline: Deadline): OwnDefinitionStore;
-  /** Undefined over `memoryStore()`. */
-  sql: SeriesDatabase | undefined;
-  /** Whether first use may store a definition. Counters are always made. */
+  definitions(deadline: Deadline): DefinitionStore;
+  /** Whether first use may store a definition, or make the table of keys. Counters are always made. */
   create: boolean;
   onError: ErrorListener | undefined;
 }
 
-/** Allocators that share a `memoryStore()` share its definitions too. */
-const inMemory = new WeakMap<FrameStore, OwnDefinitionStore>();
+export interface SeriesContext extends BaseContext {
+  definitions(deadline: Deadline): OwnDefinitionStore;
+  /** The sequences in the series' table of counters. */
+  sequences: OpenSequences;
+  keys: KeyStore;
+  /** Both are undefined over `memoryStore()`. */
+  sql: SeriesDatabase | undefined;
+  tables: CallersTables | undefined;
+}
+
+/** Allocators that share a `memoryStore()` share its definitions and keys too. */
+const inMemory = new WeakMap<FrameStore, { definitions: OwnDefinitionStore; keys: KeyStore }>();
 
 /** Throws if the store can hold no series. */
 export function seriesContext(context: Context, witness: Witness | undefined): SeriesContext {
   const { clock, create, onError } = context;
   const { store, dispatcher } = context.counters;
-  const on = (table: FrameStore): Omit<SeriesContext, 'definitions' | 'sql'> => {
+  const on = (table: FrameStore): Pick<SeriesContext, 'clock' | 'sequences' | 'create' | 'onError'> => {
     const [counters, marks] = [new Counters(table, dispatcher), witness?.marksFor('series')];
     // A number that is fetched ahead becomes a gap when the process stops, and people notice those.
     const sequences = new OpenSequences({ ...context, counters, marks, create: true, prefetch: false });
@@ -41,19 +49,18 @@ export function seriesContext(context: Context, witness: Witness | undefined): S
   };
   if (isOnSql(store)) {
     const sql = new SeriesDatabase(store.place, dispatcher);
+    const tables = new CallersTables(sql, create);
     return {
       ...on(store.sibling(sql.tables.counters.quoted)),
       sql,
+      tables,
+      keys: sqlKeys(sql, tables),
       definitions: (deadline) => sqlDefinitions(sql, deadline),
     };
   }
   const table = isInMemory(store) && store.sibling?.('series');
-  if (!table) {
-    throw invalid(
-      'A series needs a SQL database, or memoryStore(). Give the URL of the database itself; the service has routes of its own under /v1/series.',
-    );
-  }
-  const definitions = inMemory.get(table) ?? memoryDefinitions();
-  inMemory.set(table, definitions);
-  return { ...on(table), sql: undefined, definitions: () => definitions };
+  if (!table) throw invalid('A series needs a SQL database, the service, or memoryStore().');
+  const shared = inMemory.get(table) ?? { definitions: memoryDefinitions(), keys: memoryKeys() };
+  inMemory.set(table, shared);
+  return { ...on(table), sql: undefined, tables: undefined, keys: shared.keys, definitions: () => shared.definitions };
 }

@@ -9,7 +9,6 @@ import { sql } from '../stores/sql/fragment.js';
 import type { SeriesContext } from './context.js';
 import type { SeriesCounter, SeriesDefinition } from './contract.js';
 import type { SeriesDatabase } from './database.js';
-import type { Format } from './format.js';
 import { MAX_OPEN_COUNTERS } from './limits.js';
 import { type CounterReading, hasLockingReads, readCounters } from './locking-reads.js';
 import { placeOf } from './tables.js';
@@ -19,9 +18,22 @@ interface Open {
   definition: SeriesDefinition;
   /** Above all that this process has issued or continued after; undefined before the first. */
   next: number | undefined;
+  /** Above all that it has drawn with a key, which the loop knows nothing of. */
+  floor: number;
 }
 
 type ListedCounter = SeriesCounter & { isTakeover: boolean; isHeld: boolean };
+
+/** Where a counter stood when its series became gapless, or stopped being so. */
+export type Boundary = SeriesCounter & { wasGapless: boolean };
+
+export interface Watch {
+  /** The counter has been seen this high. */
+  floor: number;
+  reached(next: number): void;
+  /** Refuses the counter from now on. */
+  wentBack(): Error;
+}
 
 /** One series' counters, as ordinary sequences on the allocator's own connections. */
 export class SeriesCounters {
@@ -57,11 +69,14 @@ export class SeriesCounters {
     deadline: Deadline,
     counter: string,
     count: number,
-    { definition, last }: Format,
+    definition: SeriesDefinition,
+    last: number,
   ): Promise<number[] | undefined> {
     return this.#use(counter, definition, async (open) => {
       const { loop } = open;
       const { buffer } = loop;
+      const { refusal, highestSeen } = loop.row.memory;
+      if (open.floor > highestSeen + 1n && buffer.size === 0 && loop.isIdle && !refusal) loop.reset(BigInt(open.floor));
       // Numbers drawn past the end are lost, so look before drawing many.
       const next = count > 1 && buffer.size < count ? await this.peek(deadline, counter, definition) : open.next;
       if ((next ?? definition.start) + count - 1 > last) return undefined;
@@ -73,6 +88,24 @@ export class SeriesCounters {
     });
   }
 
+  /** For a draw that moves the counter by itself, and is refused like the others once that has gone back. */
+  beside<T>(counter: string, definition: SeriesDefinition, draw: (watch: Watch) => Promise<T>): Promise<T> {
+    return this.#use(counter, definition, (open) => {
+      const { memory } = open.loop.row;
+      if (memory.refusal) throw memory.refusal;
+      return draw({
+        floor: Math.max(open.floor, Number(memory.highestSeen) + 1),
+        reached(next) {
+          open.floor = Math.max(open.floor, next);
+        },
+        wentBack() {
+          memory.refusal = new IdframeError('REWOUND', 'It is lower than this process has seen it.');
+          return memory.refusal;
+        },
+      });
+    });
+  }
+
   async peek(deadline: Deadline, counter: string, { start, gapless }: SeriesDefinition): Promise<number> {
     const locking = gapless && this.#locking;
     if (locking) {
@@ -81,7 +114,10 @@ export class SeriesCounters {
     }
     const next = this.#cache.handles.get(counter)?.next;
     if (next !== undefined && this.buffered(counter) > 0) return next;
-    return (await this.read(deadline, counter)) ?? start;
+    const { marks } = this.#sequences.context;
+    // The next draw would be lifted to the mark.
+    const mark = gapless || !marks ? 0n : await deadline.retry(() => marks.read(deadline, counter));
+    return Math.max((await this.read(deadline, counter)) ?? start, Number(mark));
   }
 
   async read(deadline: Deadline, counter: string): Promise<number | undefined> {
@@ -89,12 +125,25 @@ export class SeriesCounters {
     return state && Number(state.next);
   }
 
+  /** For rows that issue nothing by themselves, and so need no witness. False if it was there. */
+  create(deadline: Deadline, name: string, start: number): Promise<boolean> {
+    const { counters } = this.#sequences.context;
+    return deadline.retry(() => counters.create(deadline, name, { start: BigInt(start), frameSize: 1 }));
+  }
+
+  async raise(deadline: Deadline, name: string, to: number): Promise<void> {
+    const { counters } = this.#sequences.context;
+    if (!(await this.create(deadline, name, to)))
+      await deadline.retry(() => counters.advance(deadline, name, BigInt(to)));
+  }
+
   advance(deadline: Deadline, counter: string, definition: SeriesDefinition, to: number): Promise<void> {
     return this.#use(counter, definition, async (open) => {
       const { loop } = open;
       const advance = (): Promise<void> => loop.direct(deadline, { kind: 'advance', to: BigInt(to) });
       // This lifts a refusal, also one that it meets itself, but only by a number above all that were issued here.
-      const mayLift = (error: unknown): boolean => hasCode(error, 'REWOUND') && to >= (open.next ?? 0);
+      const mayLift = (error: unknown): boolean =>
+        hasCode(error, 'REWOUND') && to >= Math.max(open.next ?? 0, open.floor);
       if (mayLift(loop.row.memory.refusal)) loop.reset(BigInt(to));
       await advance().catch((error: unknown) => {
         if (!mayLift(error)) throw error;
@@ -105,10 +154,24 @@ export class SeriesCounters {
     });
   }
 
-  /** Each page has `timeoutMs` of its own. */
   async list(series: string, signal: AbortSignal | undefined): Promise<ListedCounter[]> {
+    return (await this.#rowsUnder(series, `${series}|`, signal)).map(({ name, next, isHeld = false }) => {
+      const isTakeover = name.startsWith('^');
+      return { ...placeOf(name.slice(Number(isTakeover))), next: Number(next), isTakeover, isHeld };
+    });
+  }
+
+  async boundaries(series: string, signal: AbortSignal | undefined): Promise<Boundary[]> {
+    return (await this.#rowsUnder(series, `|${series}|`, signal)).map(({ name, next }) => ({
+      ...placeOf(name.slice(name.indexOf('|') + 1)),
+      next: Number(next),
+      wasGapless: name.startsWith('g'),
+    }));
+  }
+
+  /** With the prefix taken off their names. Each page has `timeoutMs` of its own. */
+  async #rowsUnder(series: string, prefix: string, signal: AbortSignal | undefined): Promise<CounterReading[]> {
     const { store, dispatcher } = this.#sequences.context.counters;
-    const prefix = `${series}|`;
     const all = [];
     for (let after: string | undefined = prefix; after !== undefined; ) {
       const request: Page = { after, limit: MAX_PAGE_SIZE };
@@ -119,7 +182,7 @@ export class SeriesCounters {
         signal,
       );
       const own = page.filter(({ name }) => name.startsWith(prefix));
-      all.push(...own.map(({ name, next, isHeld = false }) => ({ ...placeOf(name), next: Number(next), isHeld })));
+      all.push(...own.map((row) => ({ ...row, name: row.name.slice(prefix.length) })));
       after = own.length === MAX_PAGE_SIZE ? (own.at(-1)?.name as string) : undefined;
     }
     return all;
@@ -135,6 +198,7 @@ export class SeriesCounters {
         loop: this.#sequences.add(counter, { start: BigInt(start), frameSize, maxFrameSize: frameSize }),
         definition,
         next: undefined,
+        floor: 0,
       });
     try {
       return await this.#cache.using(counter, () => work(open));

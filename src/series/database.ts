@@ -1,8 +1,10 @@
 import type { Deadline } from '../scheduling/deadline.js';
 import type { Dispatcher, StoreCall } from '../scheduling/dispatcher.js';
 import type { Operation } from '../scheduling/request.js';
+import type { Attempt } from '../stores/frame-store.js';
 import type { Database } from '../stores/sql/database.js';
-import type { Row } from '../stores/sql/dialect.js';
+import type { Row, Session } from '../stores/sql/dialect.js';
+import { isFault } from '../stores/sql/faults.js';
 import type { Sql } from '../stores/sql/fragment.js';
 import type { SqlPlace } from '../stores/sql/place.js';
 import { type SeriesTables, seriesTables } from './tables.js';
@@ -14,14 +16,13 @@ const STATEMENT: Operation<StoreCall<unknown>> = { run: (_, call, attempt) => ca
 export class SeriesDatabase {
   readonly database: Database;
   readonly tables: SeriesTables;
-  /** Of the application's tables. */
-  readonly defaultSchema: string | undefined;
+  readonly schemas: SqlPlace['schemas'];
   readonly dispatcher: Dispatcher;
 
-  constructor({ database, table, defaultSchema }: SqlPlace, dispatcher: Dispatcher) {
+  constructor({ database, table, schemas }: SqlPlace, dispatcher: Dispatcher) {
     this.database = database;
     this.tables = seriesTables(database.dialect, table);
-    this.defaultSchema = defaultSchema;
+    this.schemas = schemas;
     this.dispatcher = dispatcher;
   }
 
@@ -32,5 +33,29 @@ export class SeriesDatabase {
 
   select(deadline: Deadline, query: Sql): Promise<Row[]> {
     return this.run(deadline, (attempt) => this.database.reading(attempt, (select) => select(query)));
+  }
+
+  /** A missing table reads as an empty one. */
+  selectIfAny(deadline: Deadline, query: Sql): Promise<Row[]> {
+    return this.select(deadline, query).catch((error: unknown) =>
+      isFault(error, 'missing-table') ? [] : Promise.reject(error),
+    );
+  }
+
+  /** A row or table that another process makes at the same moment will do as well. */
+  write(deadline: Deadline, work: (session: Session, attempt: Attempt) => Promise<unknown>): Promise<unknown> {
+    return this.run(deadline, (attempt) =>
+      this.database
+        .writing(attempt, (session) => work(session, attempt))
+        .catch((error: unknown) => isFault(error, 'duplicate') || Promise.reject(error)),
+    );
+  }
+
+  /** One transaction, which must be safe to repeat. Resolves to the rows of its last query. */
+  async commit(deadline: Deadline, script: Sql[]): Promise<Row[]> {
+    const results = await this.run(deadline, (attempt) =>
+      this.database.writing(attempt, (session) => session.commit(script, attempt)),
+    );
+    return results.at(-1) ?? [];
   }
 }

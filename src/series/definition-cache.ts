@@ -1,10 +1,11 @@
+import { IdframeError, show } from '../errors.js';
 import type { Deadline } from '../scheduling/deadline.js';
 import { SharedWork } from '../scheduling/shared-work.js';
-import type { SeriesContext } from './context.js';
-import type { SeriesOptions } from './contract.js';
-import { checkSeriesOptions } from './definition.js';
+import type { BaseContext } from './context.js';
+import { differenceOf } from './definition.js';
 import type { Format } from './format.js';
-import { checkAgrees, type DefinitionStore, decode, encode, noSeries, redefine, type Stored } from './stored.js';
+import { TRUST_MS } from './limits.js';
+import { checkAgrees, type DefinitionStore, decode, firstRow, isEarlier, noSeries, type Stored } from './stored.js';
 
 /** One handle's copy of the stored definition, checked against the options that the handle was given. */
 export class DefinitionCache {
@@ -12,71 +13,95 @@ export class DefinitionCache {
   wanted: Format | undefined;
   /** As last read and agreed with. */
   stored: Stored | undefined;
-  readAt = Number.NEGATIVE_INFINITY;
+  /** The handle has also been asked for with no options, so it gives its own up once they are replaced. */
+  mayFollow = false;
+  /** Whether its options were found in force: never looked, once at least, or never. */
+  agreement: 'unknown' | 'agreed' | 'refused' = 'unknown';
+  #readAt = Number.NEGATIVE_INFINITY;
   readonly #name: string;
-  readonly #context: SeriesContext;
+  readonly #context: BaseContext;
   readonly #refreshing = new SharedWork<Stored>();
   #changing: Promise<unknown> | undefined;
 
-  constructor(name: string, wanted: Format | undefined, context: SeriesContext) {
+  constructor(name: string, wanted: Format | undefined, context: BaseContext) {
     this.#name = name;
     this.wanted = wanted;
     this.#context = context;
   }
 
+  /** While this holds, the series cannot have been deleted or corrected: that waits for as long. */
+  get isRecent(): boolean {
+    return performance.now() - this.#readAt < TRUST_MS;
+  }
+
   /** Reads the definition anew on the allocator's own connections, and stores it if it is missing. */
   refresh(caller: Deadline): Promise<Stored> {
     return this.#refreshing.join(caller, async (deadline) => {
-      const stored = await this.refreshFrom(this.#context.definitions(deadline), deadline);
-      this.readAt = performance.now();
+      const began = performance.now();
+      const stored = await deadline.retry(() => this.refreshFrom(this.#context.definitions(deadline), deadline));
+      this.#readAt = began;
       return stored;
     });
   }
 
+  async recent(deadline: Deadline): Promise<Stored> {
+    return (this.isRecent && this.stored) || this.refresh(deadline);
+  }
+
   async refreshFrom(store: DefinitionStore, deadline?: Deadline): Promise<Stored> {
-    const found = await this.#read(store, deadline);
-    if (found) return found;
-    if (this.wanted && this.#context.create) await store.insert(encode(this.#name, 1, [this.wanted]));
-    return (await this.#read(store, deadline)) ?? Promise.reject(noSeries(this.#name));
+    let stored = await this.#read(store, deadline);
+    if (!stored && this.wanted && this.#context.create) await store.insert(firstRow(this.#name, this.wanted));
+    stored ??= await this.#read(store, deadline);
+    if (!stored) throw noSeries(this.#name);
+    if (!stored.isWithdrawn) return stored;
+    throw new IdframeError(
+      'UNAVAILABLE',
+      `Series ${show(this.#name)} is being corrected or deleted. If that was broken off, repeat it, or undo it with "idframe series define --change" and no options.`,
+    );
   }
 
   /** For calls that change nothing: a definition that is not stored yet counts as it is given. */
-  async look(deadline: Deadline): Promise<Stored> {
-    const found = await this.#read(this.#context.definitions(deadline), deadline);
+  async look(deadline: Deadline, store = this.#context.definitions(deadline)): Promise<Stored> {
+    const found = await this.#read(store, deadline);
     if (found) return found;
-    if (this.wanted) return decode(encode(this.#name, 0, [this.wanted]));
+    if (this.wanted) return decode({ ...firstRow(this.#name, this.wanted), revision: 0 });
     throw noSeries(this.#name);
   }
 
-  change(deadline: Deadline, changes: Partial<SeriesOptions>): Promise<void> {
-    const changing = this.#store(deadline, changes);
-    this.#changing = changing.catch(() => {});
-    return changing;
+  /** Whether the handle's options are older than the stored ones. */
+  isBehind(stored: Stored): boolean {
+    const { wanted } = this;
+    if (!wanted || !differenceOf(stored.format.definition, wanted.definition)) return false;
+    return this.agreement === 'agreed' || isEarlier(stored, wanted);
   }
 
-  async #store(deadline: Deadline, changes: Partial<SeriesOptions>): Promise<void> {
-    const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
-    this.stored = await redefine(this.#context.definitions(deadline), this.#name, (held) => {
-      const base = (this.wanted ?? held)?.definition;
-      if (!base && changes.format === undefined) throw noSeries(this.#name);
-      return checkSeriesOptions({ ...base, ...given } as SeriesOptions);
+  /** A change that this very handle makes is no disagreement, so its other calls wait for it. */
+  change(changing: Promise<Stored>): Promise<void> {
+    const done = changing.then((stored) => {
+      this.stored = stored;
+      this.wanted &&= stored.format;
+      this.agreement = 'agreed';
     });
-    this.wanted &&= this.stored.format;
+    this.#changing = done.catch(() => {});
+    return done;
   }
 
   async #read(store: DefinitionStore, deadline: Deadline | undefined): Promise<Stored | undefined> {
     const { wanted } = this;
     const row = await store.read(this.#name);
-    if (!row) return undefined;
-    if (row.revision === this.stored?.revision && row.definitions === this.stored.definitions) return this.stored;
-    // A change that this very handle makes is no disagreement.
-    if (this.#changing && this.stored && row.revision > this.stored.revision)
+    if (row && row.revision === this.stored?.revision && row.definitions === this.stored.definitions)
+      return this.stored;
+    if (row && this.#changing && this.stored && row.revision > this.stored.revision)
       await (deadline?.waitFor(this.#changing) ?? this.#changing);
     if (wanted !== this.wanted) return this.#read(store, deadline);
     // Once a change is seen, no call may go on with what was agreed before it.
     this.stored = undefined;
-    const stored = decode(row, wanted);
-    if (wanted) checkAgrees(stored, wanted);
+    const stored = row && decode(row, wanted);
+    if (!stored || stored.isWithdrawn) return stored;
+    if (this.mayFollow && this.isBehind(stored)) this.wanted = undefined;
+    if (this.agreement === 'unknown') this.agreement = 'refused';
+    if (this.wanted) checkAgrees(stored, this.wanted);
+    this.agreement = 'agreed';
     this.stored = stored;
     return stored;
   }

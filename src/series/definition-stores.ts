@@ -1,38 +1,32 @@
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Deadline } from '../scheduling/deadline.js';
-import type { Attempt } from '../stores/frame-store.js';
-import type { Session } from '../stores/sql/dialect.js';
 import { isFault } from '../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../stores/sql/fragment.js';
 import type { SeriesDatabase } from './database.js';
 import type { DefinitionRow, OwnDefinitionStore } from './stored.js';
-import { createSeriesTables } from './tables.js';
+import { createSeriesTables, revisionName } from './tables.js';
 
 /** The definitions in a database, on the allocator's own connections. */
 export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnDefinitionStore {
   const { database, tables } = series;
   const { dialect, connector } = database;
   const table = tables.definitions.quoted;
+  const counters = raw(tables.counters.quoted);
 
   async function select(rest: Sql): Promise<DefinitionRow[]> {
     const query = sql`SELECT name, ${raw(dialect.asText('revision'))}, definitions FROM ${raw(table)} ${rest}`;
-    const rows = await series
-      .select(deadline, query)
-      .catch((error: unknown) => (isFault(error, 'missing-table') ? [] : Promise.reject(error)));
-    return rows.map(([name, revision, definitions]) => ({
+    return (await series.selectIfAny(deadline, query)).map(([name, revision, definitions]) => ({
       name: name ?? '',
       revision: Number(revision),
       definitions: definitions ?? '',
     }));
   }
 
-  /** A row or table that another process makes at the same moment will do as well. */
-  function write(work: (session: Session, attempt: Attempt) => Promise<unknown>): Promise<unknown> {
-    return series.run(deadline, (attempt) =>
-      database
-        .writing(attempt, (session) => work(session, attempt))
-        .catch((error: unknown) => isFault(error, 'duplicate') || Promise.reject(error)),
-    );
+  /** An account may have the right to define series, and none to read counters. */
+  async function revisionAfterDeletion(name: string): Promise<string | null | undefined> {
+    const query = sql`SELECT ${raw(dialect.asText('next_value'))} FROM ${counters} WHERE name = ${revisionName(name)}`;
+    const rows = series.selectIfAny(deadline, query);
+    return (await rows.catch((error: unknown) => (isFault(error, 'denied') ? [] : Promise.reject(error))))[0]?.[0];
   }
 
   return {
@@ -47,7 +41,7 @@ export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnD
       }
     },
     async insert({ name, revision, definitions }) {
-      const values = sql`${name}, ${BigInt(revision)}, ${definitions}`;
+      const values = sql`${name}, ${BigInt((await revisionAfterDeletion(name)) ?? revision)}, ${definitions}`;
       const row = {
         table,
         key: sql`name = ${name}`,
@@ -55,14 +49,14 @@ export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnD
         values,
         keyIsUnique: true,
       };
-      const insert = (): Promise<unknown> => write((session, attempt) => session.insert(row, attempt));
+      const insert = (): Promise<unknown> => series.write(deadline, (session, attempt) => session.insert(row, attempt));
       try {
         await insert();
       } catch (error) {
         if (!isFault(error, 'missing-table')) throw error;
         await series.run(deadline, async (attempt) => connector.makeDatabase?.(attempt));
         for (const statement of createSeriesTables(dialect, tables))
-          await write((session, attempt) => session.define(statement, attempt));
+          await series.write(deadline, (session, attempt) => session.define(statement, attempt));
         await insert();
       }
     },
@@ -74,7 +68,12 @@ export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnD
         assignment: sql`revision = ${BigInt(revision)}, definitions = ${definitions}`,
         returning: [dialect.quote(dialect.fold('revision'))],
       };
-      await write((session, attempt) => session.update(change, attempt));
+      await series.write(deadline, (session, attempt) => session.update(change, attempt));
+    },
+    async remove({ name, revision }) {
+      await series.commit(deadline, [
+        sql`DELETE FROM ${raw(table)} WHERE name = ${name} AND revision = ${BigInt(revision)}`,
+      ]);
     },
   };
 }
@@ -84,5 +83,9 @@ export function memoryDefinitions(): OwnDefinitionStore {
   async function put(row: DefinitionRow): Promise<void> {
     if (row.revision === (rows.get(row.name)?.revision ?? 0) + 1) rows.set(row.name, row);
   }
-  return { read: async (name) => rows.get(name), list: async () => [...rows.values()], insert: put, replace: put };
+  async function remove({ name, revision }: DefinitionRow): Promise<void> {
+    if (rows.get(name)?.revision === revision) rows.delete(name);
+  }
+  const list = async (): Promise<DefinitionRow[]> => [...rows.values()];
+  return { read: async (name) => rows.get(name), list, insert: put, replace: put, remove };
 }

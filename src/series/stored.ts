@@ -1,9 +1,9 @@
 import { IdframeError, invalid, show } from '../errors.js';
-import { checkChange } from './change.js';
 import type { SeriesOptions } from './contract.js';
 import { checkSeriesOptions, differenceOf } from './definition.js';
 import type { Format } from './format.js';
 import { MAX_DEFINITIONS_BYTES } from './limits.js';
+import { checkNewZone } from './zones.js';
 
 export interface DefinitionRow {
   name: string;
@@ -22,6 +22,8 @@ export interface DefinitionStore {
 export interface OwnDefinitionStore extends DefinitionStore {
   /** Does nothing unless the row still has the revision before. */
   replace(row: DefinitionRow): Promise<void>;
+  /** Does nothing unless the row still has this revision. */
+  remove(row: DefinitionRow): Promise<void>;
   list(): Promise<DefinitionRow[]>;
 }
 
@@ -29,30 +31,71 @@ export interface Stored extends DefinitionRow {
   format: Format;
   /** The one in force first. */
   formats: Format[];
+  /** Nobody may draw, while it is found out whether anybody has. */
+  isWithdrawn: boolean;
 }
+
+/** Stands before the definitions. A release that does not know it refuses them. */
+const WITHDRAWN = '{"withdrawn":1},';
 
 /** `known` is used where it is the very same, which saves a second copy for each open series. */
 export function decode(row: DefinitionRow, known?: Format): Stored {
   try {
-    const formats = (JSON.parse(row.definitions) as SeriesOptions[]).map((options) =>
-      known && JSON.stringify(options) === JSON.stringify(known.definition) ? known : checkSeriesOptions(options),
-    );
+    const isWithdrawn = row.definitions.startsWith(WITHDRAWN, 1);
+    const formats = (JSON.parse(row.definitions) as SeriesOptions[])
+      .slice(Number(isWithdrawn))
+      .map((options) =>
+        known && JSON.stringify(options) === JSON.stringify(known.definition) ? known : checkSeriesOptions(options),
+      );
     if (!formats[0]) throw new Error('It is empty.');
-    return { ...row, formats, format: formats[0] };
+    return { ...row, formats, format: formats[0], isWithdrawn };
   } catch (cause) {
     const message = `The stored definition of series ${show(row.name)} cannot be used: ${(cause as Error).message} Was it edited, or written by a newer idframe?`;
     throw new IdframeError('INVALID_ARGUMENT', message, { cause });
   }
 }
 
-export function encode(name: string, revision: number, formats: Format[]): DefinitionRow {
-  const definitions = JSON.stringify(formats.map(({ definition }) => definition));
-  if (Buffer.byteLength(definitions) > MAX_DEFINITIONS_BYTES) {
-    throw invalid(
-      `Series ${show(name)} has been changed too often: its definitions fill ${MAX_DEFINITIONS_BYTES} bytes. Start a new series, with a format of its own.`,
-    );
+/** Earlier definitions are kept whole while there is room, which tells a process with old options from one with new. */
+export function encode(name: string, revision: number, formats: Format[], isWithdrawn = false): DefinitionRow {
+  for (const identity of [({ definition }: Format): string => JSON.stringify(definition), numbering]) {
+    const kept = formats.filter((format, at) => formats.findIndex((it) => identity(it) === identity(format)) === at);
+    const list = kept.map(({ definition }) => JSON.stringify(definition));
+    const definitions = `[${isWithdrawn ? WITHDRAWN : ''}${list}]`;
+    if (Buffer.byteLength(definitions) <= MAX_DEFINITIONS_BYTES) return { name, revision, definitions };
   }
-  return { name, revision, definitions };
+  throw invalid(
+    `Series ${show(name)} has been changed too often: its definitions fill ${MAX_DEFINITIONS_BYTES} bytes. Start a new series, with a format of its own.`,
+  );
+}
+
+/** The row of a new series. */
+export function firstRow(name: string, format: Format): DefinitionRow {
+  checkNewZone(format.definition.timeZone);
+  return encode(name, 1, [format]);
+}
+
+/** What must be remembered of a definition that is replaced. */
+function numbering({ definition: { format, reset, yearStarts, start }, hides }: Format): string {
+  return JSON.stringify([format, reset, yearStarts, start, hides]);
+}
+
+/** Whether these options were in force once, and have been replaced. */
+export function isEarlier({ format, formats }: Stored, wanted: Format): boolean {
+  const isSame = (other: Format): boolean =>
+    !differenceOf(other.definition, wanted.definition) ||
+    (numbering(other) === numbering(wanted) && numbering(other) !== numbering(format));
+  return !isSame(format) && formats.some(isSame);
+}
+
+/** A counter that is no higher has issued nothing. */
+export function lowestStart({ formats }: Stored): number {
+  return Math.min(...formats.map(({ definition }) => definition.start));
+}
+
+/** The start at which a counter most likely began, given one of its numbers. */
+export function startBelow(stored: Stored, n: number): number {
+  const starts = stored.formats.map(({ definition }) => definition.start);
+  return Math.max(lowestStart(stored), ...starts.filter((start) => start <= n));
 }
 
 export function checkAgrees({ name, format }: Stored, wanted: Format): void {
@@ -68,33 +111,4 @@ export function noSeries(name: string): IdframeError {
     'NOT_FOUND',
     `There is no series ${show(name)}. Check the name, or define it with "idframe series define".`,
   );
-}
-
-const MOST_ROUNDS = 20;
-
-/** Stores what `choose` makes of the definition in force. If another process gets in between, it is asked again. */
-export async function redefine(
-  store: OwnDefinitionStore,
-  name: string,
-  choose: (held: Format | undefined) => Format,
-): Promise<Stored> {
-  for (let round = 0; round < MOST_ROUNDS; round++) {
-    const row = await store.read(name);
-    const held = row && decode(row);
-    const wanted = choose(held?.format);
-    if (!held) {
-      await store.insert(encode(name, 1, [wanted]));
-      continue;
-    }
-    if (!differenceOf(held.format.definition, wanted.definition)) return held;
-    checkChange(name, held.formats, wanted);
-    const earlier = held.formats.filter((format) => numbering(format) !== numbering(wanted));
-    await store.replace(encode(name, held.revision + 1, [wanted, ...earlier]));
-  }
-  throw new IdframeError('UNAVAILABLE', `Another process keeps changing series ${show(name)}. Stop it, and try again.`);
-}
-
-/** What must be remembered of a definition that is replaced. */
-function numbering({ definition: { format, reset, yearStarts, start } }: Format): string {
-  return JSON.stringify([format, reset, yearStarts, start]);
 }

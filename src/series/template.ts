@@ -1,16 +1,26 @@
 import { invalid, show } from '../errors.js';
+import { DATE_FIELDS, type DateField } from './date-fields.js';
 import { MAX_FORMAT, MAX_WIDTH } from './limits.js';
 
-export const DATE_FIELDS = ['YYYY', 'YY', 'MM', 'DD', 'FY'] as const;
-export type Field = (typeof DATE_FIELDS)[number] | 'scope' | 'n';
+export type CheckField = 'check:luhn' | 'check:mod97';
+export type Field = DateField | CheckField | 'scope' | 'n';
+
+const FIELDS: Field[] = ['n', 'scope', ...(Object.keys(DATE_FIELDS) as DateField[]), 'check:luhn', 'check:mod97'];
+
+/** For help texts and errors. */
+export const FIELD_LIST = FIELDS.map((field) => (field === 'n' ? '{n}, {n:3}, {n:3+}' : `{${field}}`)).join(', ');
 
 /** A field, or one character of fixed text. */
 export type Token = { field: Field; char?: undefined } | { field?: undefined; char: string };
 
 export interface Template {
   tokens: Token[];
-  /** Undefined for `{n}` alone. */
-  width: number | undefined;
+  /** The fewest digits of `{n}`. */
+  width: number;
+  /** Whether it takes more when it needs them. */
+  grows: boolean;
+  /** Each once, in alphabetical order. */
+  dateFields: DateField[];
   has(...fields: Field[]): boolean;
 }
 
@@ -34,39 +44,21 @@ export function isPlainText(text: string, longest: number): boolean {
 export function readTemplate(input: unknown): Template {
   const format = checkText('format', input, MAX_FORMAT);
   const refuse = (reason: string): Error => invalid(`The format ${show(format)} ${reason}`);
-  let width: number | undefined;
+  let [width, grows] = [1, true];
   const tokens = (format.match(/\{[^{}]*\}|./gu) ?? []).map((piece): Token => {
     if (!/[{}]/.test(piece)) return { char: piece };
-    const [, field, digits] = /^\{(YYYY|YY|MM|DD|FY|scope|n)(?:(?<=n):(\d+))?\}$/.exec(piece) ?? [];
-    if (!field) {
-      throw refuse(`holds ${show(piece)}. The fields are {n}, {n:WIDTH}, {YYYY}, {YY}, {MM}, {DD}, {FY} and {scope}.`);
-    }
-    if (digits) width = Number(digits);
-    return { field: field as Field };
+    const [, digits, plus] = /^\{n:(\d+)(\+?)\}$/.exec(piece) ?? [];
+    if (digits) [width, grows] = [Number(digits), plus === '+'];
+    const field = digits ? 'n' : FIELDS.find((field) => piece === `{${field}}`);
+    if (!field) throw refuse(`holds ${show(piece)}. The fields are ${FIELD_LIST}.`);
+    return { field };
   });
-  const count = (field: Field): number => tokens.filter((token) => token.field === field).length;
+  const fields = tokens.flatMap(({ field }) => field ?? []);
+  const count = (wanted: Field): number => fields.filter((field) => field === wanted).length;
   if (count('n') !== 1 || count('scope') > 1) throw refuse('must hold {n} once, and {scope} once at most.');
-  if (width === 0 || (width ?? 0) > MAX_WIDTH) throw refuse(`must give {n} a width from 1 to ${MAX_WIDTH}, or none.`);
-  if (width === undefined && !keepsScopeApart(tokens)) {
-    throw refuse(
-      'lets {scope} run into {n}: scope "A1" with number 1 would read as scope "A" with number 11. Put a character other than a digit between them, or give {n} a width.',
-    );
-  }
-  return { tokens, width, has: (...fields) => fields.some(count) };
-}
-
-/** Whether the end of the scope can be found whatever the number's length. All other fields have one length. */
-export function keepsScopeApart(tokens: Token[]): boolean {
-  const [scope = -1, n = -1] = ['scope', 'n'].map((name) => tokens.findIndex(({ field }) => field === name));
-  const between = tokens.slice(Math.min(scope, n), Math.max(scope, n));
-  return scope < 0 || between.some(({ field, char = '0' }) => field === 'FY' || /\D/.test(char));
-}
-
-/** What a token can print, as one regular expression for each character; a `+` stands for one or more. */
-export function shapeOf({ field, char }: Token, width: number | undefined): string[] {
-  const digits = (count: number): string[] => Array(count).fill('\\d');
-  if (field === undefined) return [char.replace(/[$()*+.?[\\\]^|]/, '\\$&')];
-  if (field === 'scope') return ['.+'];
-  if (field === 'n') return width ? digits(width) : ['\\d+'];
-  return field === 'FY' ? [...digits(4), '-', ...digits(2)] : digits(field.length);
+  if (width === 0 || width > MAX_WIDTH) throw refuse(`must give {n} a width from 1 to ${MAX_WIDTH}, or none.`);
+  if (fields.slice(0, fields.indexOf('n')).some((field) => field.startsWith('check:')))
+    throw refuse('has its check digit before {n}. It covers the digits before it, so put it after {n}.');
+  const dateFields = [...new Set(fields)].filter((field): field is DateField => field in DATE_FIELDS).sort();
+  return { tokens, width, grows, dateFields, has: (...wanted) => wanted.some(count) };
 }

@@ -73,6 +73,14 @@ export class Marks {
     return (await this.#counters.read(deadline, this.#nameOf(name)))?.next ?? 0n;
   }
 
+  /** Whether any row whose name begins so has been drawn on. */
+  async hasUnder(deadline: Deadline, prefix: string): Promise<boolean> {
+    const { store, dispatcher } = this.#counters;
+    const after = this.#nameOf(prefix);
+    const [first] = await dispatcher.run(deadline, (attempt) => store.list({ after, limit: 1 }, attempt));
+    return first?.name.startsWith(after) ?? false;
+  }
+
   /**
    * While claims fail, each try would use up a frame of the main store, so the witness is asked first. At first by a read,
    * which travels in batches. If that has passed and a claim still failed, by a write that changes nothing.

@@ -124,6 +124,17 @@ onEach(['postgres'], 'what is named cures', (sandbox) => {
     expect([await dangers(flags), await db.counter(ODD_NAME)]).toEqual([[], 51n]);
   });
 
+  it('a counter of a series that is lower than its mark', async () => {
+    const [db, witness] = [await withSeries(sandbox), witnessUrl()];
+    const flags = [...db.flags, '--witness', witness];
+    const options = { format: 'T{n}', reset: 'week', timeZone: 'UTC', uniquePer: ['scope', 'period'] };
+    const place = { scope: ODD_NAME, date: '2026-06-03' };
+    await db.open({ witness }).series('t', options).take(50, place);
+    await db.knex(`${db.table}_series_counters`).update({ next_value: 1 });
+    await runNamedCommand((await dangers(flags))[0].cure, 'To do it now: ', db.url);
+    expect([await dangers(flags), await db.open().series('t').next(place)]).toEqual([[], 'T51']);
+  });
+
   it('a row that is gone, and that this process may not make', async () => {
     const [db, witness] = [await sandbox(), witnessUrl()];
     await db.open({ witness }).sequence('s').lease(50);

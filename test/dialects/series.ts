@@ -21,7 +21,8 @@ async function recordedSeries(database) {
     [/FROM @moved/, () => (hasRow() ? [{ n: '2' }] : [])],
     [/AS n FROM .* FOR UPDATE/, () => (hasRow() ? [{ n: '1' }] : [])],
   );
-  return { ...recorder, series: allocator({ url: recorder.url }).series('invoice', GAPLESS) };
+  const ids = allocator({ url: recorder.url });
+  return { ...recorder, ids, series: ids.series('invoice', GAPLESS) };
 }
 
 for (const [database, callers] of Object.entries(UNRUN_PAIRS)) {
@@ -43,13 +44,57 @@ for (const [database, callers] of Object.entries(UNRUN_PAIRS)) {
       expectGrammatical(database, recorder);
     });
 
+    it('draws by key, takes over from a column and is deleted, in statements that pass the grammar', async () => {
+      const { series, ids, ...recorder } = await recordedSeries(database);
+      const { transaction } = await CALLERS[callers[0]]({ ...packages, dialect: database, url: recorder.url });
+      const isRecorded = () => recorder.sent.some((text) => /INSERT INTO \S*series_keys/i.test(text));
+      const record = {
+        first: '1',
+        count: '1',
+        period: null,
+        day: '2026-06-01',
+        format: '{scope}-{n}',
+        starts: '01-01',
+      };
+      const types = {
+        no: 'varchar',
+        tenant: 'char',
+        made: database === 'mssql' ? 'datetimeoffset' : 'timestamp(6) with time zone',
+      };
+      const pages = [[{ last: 'a-1' }]];
+      recorder.answers.unshift(
+        [/AS f FROM \S*series_keys/i, () => (isRecorded() ? [record] : [])],
+        [/LOWER\(table_name\)/, Object.entries(types).map(([column, type]) => ({ table: 'docs', column, type }))],
+        [/MAX\(idframe_key\)/, () => pages.pop() ?? []],
+        [/NULL AS c|END AS c|\) AS c FROM/, [{ text: 'a-5', scope: 'a', date: '2026-06-01' }]],
+      );
+      const options = { scope: ODD_SCOPE, key: ODD_SCOPE };
+      expect([await transaction((tx) => series.next({ tx, ...options })), await series.next(options)]).toEqual(
+        [1, 1].map((n) => `${ODD_SCOPE}-${n}`),
+      );
+      const column = { from: 'docs.no', scopeFrom: 'tenant', dateFrom: 'made', where: { tenant: [ODD_SCOPE, null] } };
+      expect((await transaction((tx) => series.continueFrom({ tx, ...column, dryRun: true }))).raised).toMatchObject([
+        { to: 6 },
+      ]);
+
+      const { name, definitions } = encode('invoice', 2, [checkSeriesOptions(GAPLESS)], true);
+      const isDeleted = () => recorder.sent.some((text) => /DELETE FROM \S*series\W? WHERE/i.test(text));
+      recorder.answers.unshift(
+        [/SELECT name, .* definitions FROM/, () => (isDeleted() ? [] : [{ name, revision: '2', definitions }])],
+        [/SET @added/, [{ added: '1' }]],
+      );
+      await ids.deleteSeries('invoice');
+      expect(isDeleted()).toBe(true);
+      expectGrammatical(database, recorder);
+    });
+
     it('is read, audited, continued and redefined in statements that pass the grammar', async () => {
       const { series, ...recorder } = await recordedSeries(database);
       const pages = [[{ last: 'a-1' }]];
       recorder.answers.push(
         [/LOWER\(table_name\)/, [{ table: 'docs', column: 'no', type: 'varchar' }]],
         [/MAX\(idframe_key\)/, () => pages.pop() ?? []],
-        [/SELECT RTRIM/, [{ text: 'a-1' }]],
+        [/AS a, /, [{ text: 'a-1' }]],
         [/INTO @changed/, [{ next: '8', size: '1', max: null }]],
       );
       await series.ready();
@@ -70,7 +115,7 @@ describe('a gapless series over a recorder for mssql', () => {
       [/READUNCOMMITTED/, [{ name: 'invoice||a', next: '5', held: 1 }]],
       [/LOWER\(table_name\)/, [{ table: 'docs', column: 'no', type: 'varchar' }]],
       [/MAX\(idframe_key\)/, () => pages.pop() ?? []],
-      [/SELECT RTRIM/, [{ text: 'a-1' }, { text: 'a-3' }]],
+      [/AS a, /, [{ text: 'a-1' }, { text: 'a-3' }]],
     );
     const [next, { counters }] = [await series.peek({ scope: 'a' }), await series.audit({ from: 'docs.no' })];
     expect([next, counters[0].missing.examples]).toEqual(['a-5', [{ first: 2, last: 2 }]]);

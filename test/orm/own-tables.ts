@@ -4,7 +4,13 @@ import { onTestFinished } from 'vitest';
 import { ROOT } from '../support/programs.js';
 import { newDatabase, runAt } from './compare/world.js';
 
-export const OWN_TABLES = ['idframe_sequences', 'idframe_series', 'idframe_series_counters', 'idframe_witness'];
+export const OWN_TABLES = [
+  'idframe_sequences',
+  'idframe_series',
+  'idframe_series_counters',
+  'idframe_series_keys',
+  'idframe_witness',
+];
 
 /** A database with all of idframe's tables, a counter, and a table that nothing maps, which a schema tool should drop. */
 export async function databaseWithOwnTables(database: string) {

@@ -8,6 +8,7 @@ import { allocatorFromKnex } from '../../src/orm/knex.js';
 import { withIds } from '../../src/orm/kysely.js';
 import { useIds as useMikroIds } from '../../src/orm/mikro-orm.js';
 import { useIds as useSequelizeIds } from '../../src/orm/sequelize.js';
+import { withSeries } from '../series/support.js';
 import { onEach, uniqueName } from '../support/databases.js';
 
 async function mikroParts(url, parts) {
@@ -127,9 +128,19 @@ onEach(['postgres'], 'a schema for each tenant', (sandbox) => {
     expect(await db.knex.transaction(draw)).toBe('501');
   });
 
-  it('a series is refused where a search path would choose its counters', async () => {
-    const knex = createKnex({ client: 'pg', connection: (await sandbox()).url, searchPath: ['web', 'public'] });
-    await using ids = allocatorFromKnex(knex);
-    expect(() => ids.series('invoice', { format: '{n}' })).toThrow(/createAllocator\(\{ url, table/);
+  it('a series counts in one place for every search path, and its audit follows the path', async () => {
+    const db = await withSeries(sandbox);
+    const options = { format: '{n}', gapless: true };
+    const [a, b] = [await tenantWith(db, 3), await tenantWith(db, 1)];
+    const drawn = [];
+    for (const searchPath of [[a], [b, 'public'], ['public'], undefined, ['nowhere', a]]) {
+      const knex = createKnex({ client: 'pg', connection: db.url, searchPath });
+      onTestFinished(() => knex.destroy());
+      await using ids = allocatorFromKnex(knex, { table: db.table });
+      const series = ids.series('invoice', options);
+      drawn.push(await knex.transaction((tx) => series.next({ tx, key: drawn.length })));
+      if (searchPath?.includes(a)) expect(await series.audit({ from: 'parts.id' })).toMatchObject({ rows: 3 });
+    }
+    expect([drawn, await db.open().series('invoice').peek()]).toEqual([['1', '2', '3', '4', '5'], '6']);
   });
 });

@@ -33,6 +33,17 @@ withReleases('a released process and one of today', () => {
     });
   });
 
+  onEach(['sqlite', 'postgres', 'mysql'], 'do not share', (_, database) => {
+    it('a series with a new option, which ac44963 refuses; its own series go on, with keys too', async () => {
+      const url = await emptyDatabase(database);
+      const run = async (version, ...args) => JSON.parse(await outputOf(version, 'parts/new-options', url, { args }));
+      expect(await run('ac44963', 'plain')).toEqual(['P1']);
+      expect(await run('today', 'define')).toEqual(['P2', 'P2']);
+      const [plain, ...others] = await run('ac44963', 'draw');
+      expect([plain, others.length, new Set(others)]).toEqual(['P3', 9, new Set(['INVALID_ARGUMENT'])]);
+    });
+  });
+
   onEach(['postgres'], 'from Knex share', () => {
     const afterCreate = 'SET search_path = sales';
     const SETTINGS = [

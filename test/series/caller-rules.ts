@@ -25,7 +25,7 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
       ...(await CALLERS[name]({ ...packages, ...db, path })),
       db,
       series,
-      draw: (tx, scope = 'a') => series.next({ tx, scope }),
+      draw: (tx, scope = 'a', key?) => series.next({ tx, scope, key }),
       used: async () => (await series.counters()).filter(({ next }) => next > 1),
       /** Runs statements on `tx` one after another, as a sibling of a draw would. */
       async sibling(tx, selects, last) {
@@ -40,8 +40,8 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
   it(`${name}: uses no number when a sibling of the draw fails, wherever the rollback falls`, async () => {
     const { transaction, nested, draw, sibling, used } = await setUp();
     const draws = [];
-    const race = (scope, selects) => (tx) => {
-      draws.push(draw(tx, scope));
+    const race = (scope, selects, key?) => (tx) => {
+      draws.push(draw(tx, scope, key));
       return Promise.all([draws.at(-1), sibling(tx, selects).then(() => Promise.reject(ROLLBACK))]);
     };
     // Its connection is likely the one just given back, and a late statement would be committed with it.
@@ -49,12 +49,17 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
     for (const selects of [0, 0, 1, 2, 3, 4, 5]) {
       for (const scope of [`new ${selects}`, 'a'])
         await unlessRolledBack(transaction(race(scope, selects))).then(stranger);
+      await unlessRolledBack(transaction(race('a', selects, 'k'))).then(stranger);
       if (!nested) continue;
       await transaction((tx) =>
         unlessRolledBack(nested(tx, race(`nested ${selects}`, selects))).then(() => Promise.allSettled(draws)),
       );
     }
-    expect([await used(), await transaction(draw)]).toEqual([[], 'a-1']);
+    expect([await used(), await transaction(draw), await transaction((tx) => draw(tx, 'a', 'k'))]).toEqual([
+      [],
+      'a-1',
+      'a-2',
+    ]);
   });
 
   it(`${name}: draws in no later transaction with a tx that has ended`, async () => {
@@ -83,13 +88,38 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
       const { db, transaction, draw, sibling, used, series } = await setUp();
       const ending = ENDED_BY_SERVER[database](db.table);
       await series.ready();
-      for (const selects of [0, 0, 1, 2, 3, 4, 5, 6]) {
-        const race = (tx) =>
-          Promise.allSettled([draw(tx), sibling(tx, selects, ending)]).then(() => Promise.reject(ROLLBACK));
-        await transaction(race).catch(ignore);
+      for (const selects of [0, 0, 1, 2, 3, 4, 5, 6, 7]) {
+        const race = (key) => (tx) =>
+          Promise.allSettled([draw(tx, 'a', key), sibling(tx, selects, ending)]).then(() => Promise.reject(ROLLBACK));
+        for (const key of [undefined, 'k']) await transaction(race(key)).catch(ignore);
       }
-      expect(await used()).toEqual([]);
+      expect([await used(), await transaction(draw), await draw(undefined, 'a', 'k')]).toEqual([[], 'a-1', 'a-2']);
     });
+
+  it(`${name}: records a key, and takes over from a column, in its transaction`, async () => {
+    const { db, transaction, series, sibling, draw } = await setUp();
+    const keyed = db.open().series('keyed', { format: '😀{n}', gapless: true });
+    const [key, from] = [ODD_SCOPE, db.from];
+    await Promise.all([series.ready(), keyed.ready()]);
+    await unlessRolledBack(transaction((tx) => keyed.next({ tx, key }).then(() => Promise.reject(ROLLBACK))));
+    const twice = async (tx) => [
+      await keyed.next({ tx }),
+      await keyed.next({ tx, key }),
+      await keyed.next({ tx, key }),
+    ];
+    expect([...(await transaction(twice)), await keyed.next({ key }), await keyed.peek()]).toEqual(
+      [1, 2, 2, 2, 3].map((n) => `😀${n}`),
+    );
+
+    const takeOver = async (tx) => {
+      await sibling(tx, 0, `INSERT INTO ${db.docs} (doc_no) VALUES ('a-41')`);
+      await series.continueAfter('b-7', { tx });
+      const { raised } = await series.continueFrom({ tx, from, where: { doc_no: ['a-41', ODD_SCOPE] } });
+      return [raised.length, await draw(tx), await draw(tx, 'b')];
+    };
+    await unlessRolledBack(transaction((tx) => takeOver(tx).then(() => Promise.reject(ROLLBACK))));
+    expect([await series.peek({ scope: 'a' }), await transaction(takeOver)]).toEqual(['a-1', [1, 'a-42', 'b-8']]);
+  });
 
   it(`${name}: draws in its transaction, and nowhere else`, async () => {
     const { transaction, nested, outside, series, draw } = await setUp();

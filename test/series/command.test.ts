@@ -52,7 +52,45 @@ onEach(['sqlite'], 'series', (sandbox) => {
     expect(await idframeJson(['series', ...audit, ...db.flags])).toMatchObject({ status: 0, ok: true, rows: 3 });
   });
 
-  it('are offered by the service, unless they are gapless', async () => {
+  it('are taken over, drawn on by key, audited and deleted by the command, for each tenant', async () => {
+    const db = await withSeries(sandbox);
+    const series = (line) => idframe(['series', ...line.split(' '), ...db.flags]);
+    await db.sql('CREATE TABLE docs (no TEXT, tenant TEXT, kind TEXT, gone TEXT)');
+    await db.sql(`INSERT INTO docs VALUES ('A7', 'x', 'a=b', NULL), ('a9 ', 'y', 'c', NULL), ('?', 'y', 'c', NULL),
+      ('A50', 'x', 'draft', NULL), ('A60', 'x', 'c', 'yes')`);
+    await series('define t --format A{n} --gapless --unique-per scope --max 8 --max-length 9');
+    await series('define t --change --no-max');
+    const { max, ...stored } = await db.open().describeSeries('t');
+    expect([max, stored]).toMatchObject([undefined, { uniquePer: ['scope'], maxLength: 9, gapless: true }]);
+
+    const column = '--from docs.no --scope-from tenant --where kind=a=b --where kind=c --where-null gone';
+    expect((await series(`continue-from t ${column} --dry-run`)).stdout).toMatch(
+      /x +- +8\n.*y +- +10\n.*Would raise 2.*needs --ignore/s,
+    );
+    expect((await series(`continue-from t ${column} --ignore-unreadable`)).stdout).toContain('Raised 2');
+    const next = async () => (await series('next t --scope x --key order-1')).stdout;
+    expect([await next(), await next()]).toEqual(['A8\n', 'A8\n']);
+    expect(await series(`audit t ${column} --ignore-unreadable`)).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/1 held by a key: 8 by "order-1".*1 unreadable.*letter case or space: "a9 "/s),
+    });
+    expect((await series('continue-after t A20 --scope y')).stdout).toContain('is at 21');
+
+    await series('define u --format {n}');
+    const deleted = [];
+    for (const name of 'tuu') deleted.push((await series(`delete ${name}`)).status);
+    expect(deleted).toEqual([2, 0, 1]);
+  });
+
+  it('are audited with a progress bar on a terminal', async () => {
+    const db = await withSeries(sandbox);
+    await db.file(await db.open().series('t', { format: '{n}' }).take(3));
+    const env = { NODE_OPTIONS: '--import=data:text/javascript,process.stderr.isTTY=true' };
+    const { stderr } = await idframe(['series', 'audit', 't', '--from', db.from, ...db.flags], { env });
+    expect(stderr).toMatch(/\[\.{30}\] 0 of 3 rows read.*\[#{30}\] 3 of 3/s);
+  });
+
+  it('are offered by the service', async () => {
     const db = await withSeries(sandbox);
     const { call, status } = await serve(db.flags, { IDFRAME_TOKEN: 'draw', IDFRAME_ADMIN_TOKEN: 'admin' });
     const [token, path] = ['draw', '/v1/series/invoice'];

@@ -58,8 +58,57 @@ describe('a format', () => {
     [{ start: 1000 }, /from 0 to 999/],
     [{ gapless: true, frameSize: 10 }, /no frames/],
     [{ timezone: 'UTC' }, /no option "timezone"/],
+    [{ timeZone: 'EDT' }, /America\/New_York/],
+    [{ format: '{YYYY}-W{WW}-{n}', reset: 'week' }, /which week.*\{GGGG\} and \{WW\}/],
+    [{ format: '{GGGG}-{n}' }, /which year/],
+    [{ format: 'Q{Q}-{n}', reset: 'quarter' }, /which quarter/],
+    [{ format: '{FY:short}-{n}' }, /yearStarts/],
+    [{ format: '{YYYY}{M}{D}-{n}' }, /run into each other/],
+    [{ format: '{YYYY}{M}{n:3+}' }, /run into each other/],
+    [{ format: '{YYYY}{scope}{n:3+}' }, /run into/],
+    [{ format: '{YYYY}{check:luhn}{n:3}' }, /put it after \{n\}/],
+    [{ max: 1000 }, /max.*from 1 to 999/],
+    [{ start: 5, max: 4 }, /max.*from 5 to 999/],
+    [{ maxLength: 11 }, /"INV-2026-001", with 12 characters/],
+    [{ format: '{YYYY}-{M}-{n}', maxLength: 8 }, /"2026-12-1"/],
+    [{ format: '{YYYY}-{n}', max: 1000, maxLength: 8 }, /"2026-1000"/],
+    [{ uniquePer: ['tenant'] }, /one of scope, period/],
+    [{ format: '{n}', reset: 'never', uniquePer: ['period'] }, /needs reset/],
+    [{ format: '{n}', reset: 'day', uniquePer: ['scope'] }, /which day.*uniquePer/],
   ])('refuses %j', (options, message) =>
     expect(() => checkSeriesOptions({ ...INVOICE, ...options })).toThrow(refusal(message)),
+  );
+
+  it.each([
+    ['{n:3+}', {}, '2026-06-01', 7, '007', undefined],
+    ['{n:3+}', {}, '2026-06-01', 1234, '1234', undefined],
+    ['{YYYY}/{M}/{D}/{n}', { reset: 'day' }, '2026-06-01', 1, '2026/6/1/1', '2026-06-01'],
+    ['{YYYY}Q{Q}-{n}', { reset: 'quarter' }, '2026-10-01', 1, '2026Q4-1', '2026-Q4'],
+    ['{FY:short}/{Q}/{n}', { reset: 'quarter', yearStarts: '04-06' }, '2027-04-05', 1, '26-27/4/1', '2026-27-Q4'],
+    ['FY{FY:end}-{n}', { reset: 'year', yearStarts: '07-01' }, '2026-07-01', 1, 'FY2027-1', '2026-27'],
+    ['{GGGG}-W{WW}-{n}', { reset: 'week' }, '2027-01-03', 1, '2026-W53-1', '2026-W53'],
+    ['{GGGG}-W{WW}-{n}', { reset: 'week' }, '2024-12-30', 1, '2025-W01-1', '2025-W01'],
+    // The usual examples of both methods: a card number, and the digits of the IBAN GB82 WEST 1234 5698 7654 32.
+    ['799-{n}{check:luhn}', {}, '2026-06-01', 2739871, '799-27398713', undefined],
+    ['32142829-12345698765432-{n}{check:mod97}', {}, '2026-06-01', 1611, '32142829-12345698765432-161182', undefined],
+  ])('%s with %j on %s writes %d as %s', (text, options, date, n, written, period) => {
+    const given = { format: text, reset: 'never', timeZone: 'UTC', ...options };
+    expect([numberOf(given, { date, n }), checkSeriesOptions(given).read(written)]).toEqual([
+      written,
+      { period, scope: undefined, n },
+    ]);
+  });
+
+  it.each([
+    ['{n:3+}', '0007'],
+    ['{n:3+}', '07'],
+    ['{YYYY}/{M}/{n}', '2026/06/1'],
+    ['{GGGG}-{WW}-{n}', '2025-53-1'],
+    ['{YYYY}-{MM}-{Q}-{n}', '2026-01-2-1'],
+    ['{n:4}{check:luhn}', '12345'],
+    ['{n:4}{check:mod97}', '123400'],
+  ])('%s does not read %s', (format, text) =>
+    expect(checkSeriesOptions({ format, reset: 'never', timeZone: 'UTC' }).read(text)).toBeUndefined(),
   );
 
   it('refuses a call whose scope or century would not show', () => {
@@ -82,20 +131,27 @@ describe('a format', () => {
 });
 
 // Few letters and near dates, so that texts do meet wherever they can.
-const piece = fc.constantFrom('{YYYY}', '{YY}', '{MM}', '{DD}', '{FY}', '{scope}', '-', '1', 'A', '.');
+const piece = fc.constantFrom(
+  ...'YYYY YY MM DD FY scope M D Q WW GGGG FY:short FY:end'.split(' ').map((field) => `{${field}}`),
+  ...['{YYYY}{MM}', '{GGGG}{WW}', '{scope}', '-', '-', '1', 'A', '.'],
+);
 const options = fc.record({
   format: fc
     .tuple(
       fc.array(piece, { maxLength: 4 }),
-      fc.constantFrom('{n}', '{n:1}', '{n:2}'),
+      fc.constantFrom('{n}', '{n:1}', '{n:2}', '{n:2+}'),
       fc.array(piece, { maxLength: 2 }),
+      fc.constantFrom('', '', '{check:luhn}', '{check:mod97}'),
     )
     .map((parts) => parts.flat().join('')),
-  reset: fc.constantFrom('never', 'year', 'month', 'day'),
+  reset: fc.constantFrom('never', 'year', 'quarter', 'month', 'week', 'day'),
   timeZone: fc.constantFrom('UTC', 'Europe/Berlin', 'Pacific/Apia', 'America/St_Johns'),
   yearStarts: fc.constantFrom('01-01', '04-01', '04-06', '12-31'),
+  uniquePer: fc.constantFrom(undefined, undefined, undefined, ['scope'], ['period'], ['scope', 'period']),
+  max: fc.constantFrom(undefined, undefined, 9),
+  maxLength: fc.constantFrom(undefined, undefined, 12),
 });
-const DAYS = ['01-01', '03-31', '04-01', '04-05', '04-06', '11-01', '12-30', '12-31'];
+const DAYS = ['01-01', '01-11', '03-31', '04-01', '04-05', '04-06', '11-01', '12-30', '12-31'];
 const DATES = ['1911', '2011', '2012', '2111'].flatMap((year) =>
   DAYS.map((day, index) => (index % 2 ? `${year}-${day}` : new Date(`${year}-${day}T00:30:00Z`))),
 );
@@ -110,13 +166,20 @@ function orNothing(work) {
   }
 }
 
-/** Each text that a format gives for the dates and scopes above, with the counter and number behind it. */
+/** Each text that a format gives for the dates and scopes above, its counter and number, and what it may leave out. */
 function issuedBy(format) {
-  const scopes = format.template.has('scope') ? SCOPES : [undefined];
-  const slots = DATES.flatMap((date) => scopes.flatMap((scope) => orNothing(() => format.slotOf(scope, date)) ?? []));
-  const numbers = [1, 11, 111].filter((n) => n <= format.last);
-  return slots.flatMap((slot) =>
-    numbers.map((n) => [format.write(slot, n), { period: slot.period, scope: slot.scope, n }]),
+  const { uniquePer = [] } = format.definition;
+  const scopes = format.template.has('scope') || uniquePer.includes('scope') ? SCOPES : [undefined];
+  return DATES.flatMap((date) =>
+    scopes.flatMap((scope) => {
+      const slot = orNothing(() => format.slotOf(scope, date));
+      const beside = {
+        scope: uniquePer.includes('scope') ? scope : undefined,
+        date: uniquePer.includes('period') ? date : undefined,
+      };
+      const numbers = [1, 11, 111].filter((n) => slot && n <= format.lastIn(slot));
+      return numbers.map((n) => [format.write(slot, n), { period: slot.period, scope: slot.scope, n }, beside]);
+    }),
   );
 }
 
@@ -127,10 +190,14 @@ describe('never the same text twice', () => {
     fc.assert(
       fc.property(accepted, (format) => {
         const issued = issuedBy(format);
-        const misread = issued.filter(([text, source]) => JSON.stringify(format.read(text)) !== JSON.stringify(source));
+        const misread = issued.filter(
+          ([text, source, beside]) =>
+            JSON.stringify(format.read(text, beside)) !== JSON.stringify(source) ||
+            text.length > format.definition.maxLength,
+        );
         expect([issued.length > 0, misread]).toEqual([true, []]);
       }),
-      { seed: 1, numRuns: 400 },
+      { seed: 1, numRuns: 600 },
     ));
 
   it('so a width may change only where the end of the scope still shows', () => {
@@ -144,8 +211,11 @@ describe('never the same text twice', () => {
 
   it('holds across every change that is accepted', () => {
     const edit = fc.constantFrom(
-      (format) => format.replace(/\{n(:\d)?\}/, '{n}'),
-      (format) => format.replace(/\{n(:\d)?\}/, '{n:3}'),
+      (format) => format.replace(/\{n.*?\}/, '{n}'),
+      (format) => format.replace(/\{n.*?\}/, '{n:3}'),
+      (format) => format.replace(/\{n.*?\}/, '{n:3+}'),
+      (format) => format.replace('{MM}', '{M}'),
+      (format) => `${format}{check:luhn}`,
       (format) => `A${format}`,
       (format) => `${format}1`,
       (format) => `${format}-`,
@@ -161,9 +231,13 @@ describe('never the same text twice', () => {
         const isAccepted = orNothing(() => checkChange('s', [before], after) ?? true);
         verdicts[isAccepted ? 'accepted' : 'refused']++;
         if (!isAccepted) return;
-        const old = new Map(issuedBy(before));
+        // What a text leaves out is part of its identity, but only where both definitions leave it out.
+        const both = (part) => before.hides[part] && after.hides[part];
+        const identity = ([text, { scope, period }]) =>
+          JSON.stringify([text, both('scope') && scope, both('period') && period]);
+        const old = new Map(issuedBy(before).map((one) => [identity(one), JSON.stringify(one[1])]));
         const again = issuedBy(after).filter(
-          ([text, source]) => old.has(text) && JSON.stringify(old.get(text)) !== JSON.stringify(source),
+          (one) => (old.get(identity(one)) ?? JSON.stringify(one[1])) !== JSON.stringify(one[1]),
         );
         expect(again).toEqual([]);
       }),

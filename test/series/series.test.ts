@@ -193,7 +193,7 @@ describe('a series in memory', () => {
 
   it('refuses a change that could repeat a number of any earlier definition', async () => {
     const invoices = processes()().series('invoice', { ...INVOICE, format: '{YYYY}-{n:4}' });
-    await invoices.ready();
+    await invoices.next(JUNE);
     await invoices.redefine({ format: 'R{YYYY}-{MM}-{n:4}', reset: 'month' });
     for (const changes of [{ format: '{n:4}-{YYYY}', reset: 'year' }, { reset: 'year' }])
       await expect(invoices.redefine(changes)).rejects.toEqual(refusal(/could give one of those numbers again/));

@@ -18,7 +18,7 @@ export const unlessRolledBack = (work: Promise<unknown>) =>
 export async function withSeries(sandbox) {
   const db = await sandbox();
   onTestFinished(async () => {
-    for (const suffix of ['series', 'series_counters'])
+    for (const suffix of ['series', 'series_counters', 'series_keys'])
       await db.sql(`DROP TABLE ${db.table}_${suffix}`).catch(() => {});
   });
   const docs = db.newTable('docs');

@@ -51,11 +51,15 @@ function storeOn(knex: Knex, options: StoreOptions, { onError, create }: KnexAll
     warn(onError, message, '');
   }
   const rows = new RowFinder(knex, store, create !== false, (message, name) => warn(onError, message, name));
-  return new SearchPathStore(store, rows);
+  return new SearchPathStore(store, rows, pathOf(knex));
+}
+
+function pathOf(knex: Knex): string[] {
+  return [configOf(knex).searchPath ?? []].flat().filter((entry) => entry !== '$user');
 }
 
 function targetOf(knex: Knex): StoreTarget {
-  const { connection, searchPath } = configOf(knex);
+  const { connection } = configOf(knex);
   if (!connection)
     throw invalid(
       'allocatorFromKnex() needs a Knex instance that has connection settings. Else use createAllocator().',
@@ -75,8 +79,7 @@ function targetOf(knex: Knex): StoreTarget {
     if (dialect === 'mssql') return asMssql(given);
     return dialect === 'oracle' ? asOracle(given) : given;
   };
-  const schema = [searchPath ?? []].flat().find((entry) => entry !== '$user');
-  return { dialect, connection: settings, origin: { schema } };
+  return { dialect, connection: settings, origin: { schema: pathOf(knex)[0] } };
 }
 
 /** Knex has names and defaults of its own for these two drivers. */

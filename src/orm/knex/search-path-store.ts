@@ -1,4 +1,3 @@
-import { invalid } from '../../errors.js';
 import { greater } from '../../limits.js';
 import type {
   Attempt,
@@ -25,10 +24,12 @@ export class SearchPathStore implements OnSql {
   readonly concurrency: number;
   readonly #first: SqlStore;
   readonly #rows: RowFinder;
+  readonly #path: string[];
 
-  constructor(first: SqlStore, rows: RowFinder) {
+  constructor(first: SqlStore, rows: RowFinder, path: string[]) {
     this.#first = first;
     this.#rows = rows;
+    this.#path = path;
     this.concurrency = first.concurrency;
   }
 
@@ -96,17 +97,18 @@ export class SearchPathStore implements OnSql {
     return this.#first.locate(attempt);
   }
 
-  /** A series has no table of the application's to stand beside, and each search path would lead to counters of its own. */
   get place(): SqlPlace {
-    const { place } = this.#first;
-    if ((place.table.schema ?? 'public') === 'public') return place;
-    throw invalid(
-      "A series cannot follow Knex's searchPath, since instances with different paths would issue the same numbers. Open it on createAllocator({ url, table: 'SCHEMA.idframe_sequences' }), with the schema that is to hold its counters.",
-    );
+    const { place } = this.#forSeries;
+    return this.#path.length > 0 ? { ...place, schemas: this.#path } : place;
   }
 
   sibling(table: string): FrameStore {
-    return this.#first.sibling(table);
+    return this.#forSeries.sibling(table);
+  }
+
+  /** Were series to follow the search path, instances with different paths would issue the same numbers. */
+  get #forSeries(): SqlStore {
+    return (this.#first.place.table.schema ?? 'public') === 'public' ? this.#first : this.#first.withoutSchema();
   }
 
   close(): Promise<void> {

@@ -1,14 +1,11 @@
-import { checkKeyColumns } from '../../allocator/options.js';
-import { invalid } from '../../errors.js';
-import { checkKeys } from '../../validate.js';
-import type { AuditOptions, AuditReport, Cases, CounterAudit, Place } from '../contract.js';
-import type { SeriesCounters } from '../counters.js';
-import type { SeriesDatabase } from '../database.js';
-import { readAny } from '../format.js';
-import type { Stored } from '../stored.js';
+import type { AuditOptions, AuditReport, Cases, Place } from '../contract.js';
+import type { Boundary } from '../counters.js';
+import type { OwnSeries } from '../open-series.js';
+import { type Stored, startBelow } from '../stored.js';
 import { counterName } from '../tables.js';
+import { checkColumnOptions, readColumns } from './columns.js';
+import { type Incomplete, nameKeys } from './keys.js';
 import { NumberSet, note } from './number-set.js';
-import { scanColumn } from './scan.js';
 
 /** What is known of one period and scope. */
 interface Tally extends Place {
@@ -25,20 +22,15 @@ interface Tally extends Place {
   wasHeld?: boolean;
   /** The first number that was not another system's. */
   takeover?: number;
+  boundaries?: Boundary[];
 }
 
 /** Safe while others draw: only numbers drawn before it began can be missing, and counters are judged at its end. */
-export async function audit(
-  database: SeriesDatabase | undefined,
-  { name, format, formats }: Stored,
-  counters: SeriesCounters,
-  options: AuditOptions,
-): Promise<AuditReport> {
-  checkKeys('audit()', options, ['from', 'onProgress', 'signal']);
-  const sources = new Set(checkKeyColumns('The option from of audit()', options.from));
-  const { onProgress = () => {}, signal } = options;
-  if (typeof onProgress !== 'function') throw invalid('onProgress must be a function.');
-  if (!database) throw invalid('This store cannot read tables. Give the URL of the database itself.');
+export async function audit(series: OwnSeries, options: AuditOptions): Promise<AuditReport> {
+  const columns = checkColumnOptions('audit()', options);
+  const { name, counters } = series;
+  const { signal } = columns;
+  const stored = await series.call('read', signal, (deadline) => series.definition.look(deadline));
 
   const tallies = new Map<string, Tally>();
   function tallyOf({ period, scope }: Place): Tally {
@@ -53,29 +45,39 @@ export async function audit(
 
   for (const row of await counters.list(name, signal))
     Object.assign(tallyOf(row), row.isTakeover ? { takeover: row.next } : { before: row.next, wasHeld: row.isHeld });
-  const unreadable: Cases<string> = { count: 0, examples: [] };
-  let rows = 0;
-  for (const source of sources) {
-    await scanColumn(database, source, signal, (page) => {
-      for (const [text] of page) {
-        // A draft has no number yet.
-        if (text === null || text === undefined) continue;
-        rows++;
-        const parsed = readAny(formats, text);
-        if (parsed) count(tallyOf(parsed), parsed.n, text);
-        else note(unreadable, text.slice(0, 300));
-      }
-      onProgress(rows);
-    });
+  for (const boundary of await counters.boundaries(name, signal)) {
+    const tally = tallyOf(boundary);
+    tally.boundaries = [...(tally.boundaries ?? []), boundary];
   }
+  const { scopes, ...found } = await readColumns(
+    series,
+    stored,
+    columns,
+    [...tallies.values()],
+    undefined,
+    (number, text) => count(tallyOf(number), number.n, text),
+  );
   for (const row of await counters.list(name, signal)) if (!row.isTakeover) tallyOf(row).after = row.next;
 
-  const { gapless } = format.definition;
-  const start = Math.max(...formats.map(({ definition }) => definition.start));
-  const judged = [...tallies].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, tally]) => judge(tally, start, gapless));
-  const isSound = ({ behind, repeated, missing }: CounterAudit): boolean =>
-    !behind && repeated.count === 0 && (!gapless || missing.count === 0);
-  return { name, gapless, ok: unreadable.count === 0 && judged.every(isSound), rows, unreadable, counters: judged };
+  // The counters of scopes that `where` leaves out would have all their numbers missing.
+  for (const { scope, rows } of tallies.values()) if (rows > 0) scopes?.add(scope);
+  const judged = [...tallies]
+    .filter(([, { scope }]) => scopes?.has(scope) ?? true)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([, tally]) => judge(tally, stored));
+  await nameKeys(
+    series,
+    judged.filter(({ counter }) => counter.missing.count > 0),
+    signal,
+  );
+  const ok = (columns.ignoreUnreadable || found.unreadable.count === 0) && judged.every(({ isSound }) => isSound);
+  return {
+    name,
+    gapless: stored.format.definition.gapless,
+    ok,
+    ...found,
+    counters: judged.map(({ counter }) => counter),
+  };
 }
 
 function count(tally: Tally, n: number, text: string): void {
@@ -88,16 +90,28 @@ function count(tally: Tally, n: number, text: string): void {
   tally.repeated.add(n);
 }
 
-function judge(tally: Tally, start: number, gapless: boolean): CounterAudit {
-  const { period, scope, rows, lowest, highest, before = 0, after } = tally;
+function judge(tally: Tally, stored: Stored): Incomplete & { isSound: boolean } {
+  const { period, scope, rows, lowest, highest, before = 0, after, seen } = tally;
+  const { gapless, start } = stored.format.definition;
   const behind = rows > 0 && highest >= (after ?? start);
-  // Above the highest, a series with frames may still hold numbers in memory.
-  const isExact = gapless && !tally.wasHeld;
-  const last = behind || after === undefined ? highest : isExact ? before - 1 : Math.min(before - 1, highest);
+  const first = Math.min(lowest, tally.takeover ?? startBelow(stored, Math.min(lowest, before - 1)));
+  const drawn = behind || after === undefined ? highest : before - 1;
+  // Each stretch of numbers is judged as the series was when they were drawn.
+  const stretches = [
+    ...(tally.boundaries ?? []).sort((a, b) => a.next - b.next),
+    { next: drawn + 1, wasGapless: gapless },
+  ];
+  let [from, last, isWhole] = [first, Math.min(drawn, highest), true];
+  for (const { next, wasGapless } of stretches) {
+    // Above the highest, a series with frames may still hold numbers in memory.
+    const to = Math.min(next - 1, drawn, wasGapless && !tally.wasHeld ? drawn : highest);
+    if (wasGapless && to >= from) [last, isWhole] = [Math.max(last, to), isWhole && seen.gaps(from, to).count === 0];
+    from = Math.max(from, next);
+  }
   const repeated: Cases<number> = { count: 0, examples: [] };
   for (const n of tally.repeated ?? []) note(repeated, n);
-  const missing = tally.seen.gaps(Math.min(lowest, tally.takeover ?? start), last);
-  const found = {
+  const missing = seen.gaps(first, last);
+  const counter = {
     period,
     scope,
     rows,
@@ -107,5 +121,9 @@ function judge(tally: Tally, start: number, gapless: boolean): CounterAudit {
     missing,
     repeated,
   };
-  return behind ? { ...found, continueAfter: tally.highestText } : found;
+  return {
+    counter: behind ? { ...counter, continueAfter: tally.highestText } : counter,
+    isSound: !behind && repeated.count === 0 && isWhole,
+    isMissing: (n) => n >= first && n <= last && !seen.has(n),
+  };
 }

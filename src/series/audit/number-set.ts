@@ -16,6 +16,10 @@ export class NumberSet {
     return (word & bit) === 0;
   }
 
+  has(n: number): boolean {
+    return ((this.#words.get(Math.floor(n / BITS)) ?? 0) & (1 << (n % BITS))) !== 0;
+  }
+
   /** Ascending. */
   *[Symbol.iterator](): Generator<number> {
     for (const index of Float64Array.from(this.#words.keys()).sort()) {

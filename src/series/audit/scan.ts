@@ -1,15 +1,24 @@
 import { checkSignal, onAbort } from '../../scheduling/signals.js';
 import type { Attempt } from '../../stores/frame-store.js';
-import { findColumn } from '../../stores/sql/catalog.js';
 import type { Dialect, QualifiedName, Row, Select } from '../../stores/sql/dialect.js';
-import { isFault } from '../../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../database.js';
+import { literal } from '../gapless/literals.js';
+import type { Transaction } from '../gapless/transaction.js';
 import { hasLockingReads, skippingLocked } from '../locking-reads.js';
 
 const PAGE = 10_000;
 
 type Visit = (rows: Row[]) => void;
+
+/** What is to be read of an application's table. */
+export interface Query {
+  table: QualifiedName;
+  cells: string;
+  where: Sql;
+  /** The column of numbers, which a table with no better key is paged by. */
+  fallback: Key;
+}
 
 /** What a table is paged by. */
 interface Key {
@@ -17,60 +26,125 @@ interface Key {
   isInteger: boolean;
 }
 
-/** Reads each value of an application's column once, a page at a time. */
-export async function scanColumn(
-  series: SeriesDatabase,
-  source: string,
-  signal: AbortSignal | undefined,
-  visit: Visit,
-): Promise<void> {
-  const { database, dispatcher, defaultSchema } = series;
-  const { dialect } = database;
-  const reading = <T>(work: (select: Select) => Promise<T>): Promise<T> =>
-    dispatcher.call('read the column to audit', (attempt) => database.reading(attempt, work), signal);
-  const read: Select = (query) => reading((select) => select(query));
-  const { table, name, type } = await reading((select) => findColumn(dialect, select, source, defaultSchema));
-  const column = dialect.quote(name);
-  // Some databases pad the values of a CHAR column.
-  const value = `RTRIM(${dialect.name === 'mssql' ? `CAST(${column} AS NVARCHAR(4000))` : dialect.asText(column)})`;
-  if (dialect.name === 'postgres') return withCursor(series, `SELECT ${value} FROM ${table.quoted}`, signal, visit);
+/** Reads an application's tables, on the allocator's connections or inside the caller's transaction. */
+export class Scanner {
+  readonly select: Select;
+  readonly #series: SeriesDatabase;
+  readonly #tx: Transaction | undefined;
+  readonly #signal: AbortSignal | undefined;
 
-  const key = (await indexedKey(dialect, read, table)) ?? {
-    column,
-    isInteger: /int/.test(type) && dialect.name !== 'sqlite',
-  };
-  const by = raw(key.column);
-  const readTable = (query: (from: Sql) => Sql): Promise<Row[]> =>
-    read(
-      hasLockingReads(series)
-        ? skippingLocked((hint) => query(sql`${raw(table.quoted)}${hint}`))
-        : query(raw(table.quoted)),
-    );
-  const highest = raw(key.isInteger ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
-  // A page ends at a value, not at a count, so that rows with equal keys stay together under any collation.
-  for (let after = sql`${by} IS NOT NULL`; ; ) {
-    const page = (from: Sql): Sql =>
-      sql`SELECT ${by} AS idframe_key FROM ${from} WHERE ${after} ORDER BY ${by} ${raw(dialect.limit(PAGE))}`;
-    const [[last] = []] = await readTable((from) => sql`SELECT ${highest} FROM (${page(from)}) p`);
-    if (last === null || last === undefined) return;
-    const bound = key.isInteger ? raw(String(BigInt(last))) : last;
-    visit(await readTable((from) => sql`SELECT ${raw(value)} FROM ${from} WHERE ${after} AND ${by} <= ${bound}`));
-    after = sql`${by} > ${bound}`;
+  constructor(series: SeriesDatabase, tx: Transaction | undefined, signal: AbortSignal | undefined) {
+    const { database, dispatcher } = series;
+    this.#series = series;
+    this.#tx = tx;
+    this.#signal = signal;
+    this.select = (query) => {
+      checkSignal(signal);
+      if (tx) return tx.select(this.#spelled(query));
+      return dispatcher.call(
+        'read the column of numbers',
+        (attempt) => database.reading(attempt, (select) => select(query)),
+        signal,
+      );
+    };
+  }
+
+  async count({ table, where }: Query): Promise<number> {
+    const count = raw(this.#series.database.dialect.asText('COUNT(*)'));
+    return Number((await this.#read(table, (from) => sql`SELECT ${count} AS n FROM ${from} WHERE ${where}`))[0]?.[0]);
+  }
+
+  /** Each row once, a page at a time. */
+  async scan(query: Query, visit: Visit): Promise<void> {
+    const { dialect } = this.#series.database;
+    const { table, cells, where } = query;
+    if (dialect.name === 'postgres') {
+      const declare = sql`DECLARE idframe_audit NO SCROLL CURSOR FOR SELECT ${raw(cells)} FROM ${raw(table.quoted)} WHERE ${where}`;
+      return this.#tx ? this.#fetchWithin(this.#tx, declare, visit) : this.#fetchApart(declare, visit);
+    }
+    const key = (await indexedKey(dialect, this.select, table)) ?? query.fallback;
+    const by = raw(key.column);
+    const highest = raw(key.isInteger ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
+    // A page ends at a value, not at a count, so that rows with equal keys stay together under any collation.
+    for (let after = sql`${by} IS NOT NULL`; ; ) {
+      const page = (from: Sql): Sql =>
+        sql`SELECT ${by} AS idframe_key FROM ${from} WHERE ${after} ORDER BY ${by} ${raw(dialect.limit(PAGE))}`;
+      const [[last] = []] = await this.#read(table, (from) => sql`SELECT ${highest} AS n FROM (${page(from)}) p`);
+      if (last === null || last === undefined) return;
+      const bound = key.isInteger ? raw(String(BigInt(last))) : last;
+      const rows = sql`${after} AND ${by} <= ${bound} AND ${where}`;
+      visit(await this.#read(table, (from) => sql`SELECT ${raw(cells)} FROM ${from} WHERE ${rows}`));
+      after = sql`${by} > ${bound}`;
+    }
+  }
+
+  #read({ quoted }: QualifiedName, query: (from: Sql) => Sql): Promise<Row[]> {
+    const skips = hasLockingReads(this.#series) && !this.#tx;
+    return this.select(skips ? skippingLocked((hint) => query(sql`${raw(quoted)}${hint}`)) : query(raw(quoted)));
+  }
+
+  /** No two ORMs bind alike. */
+  #spelled(query: Sql): string {
+    const { name } = this.#series.database.dialect;
+    return query.render((value) => (typeof value === 'bigint' ? `(${value})` : literal(name, value)));
+  }
+
+  async #fetchWithin(tx: Transaction, declare: Sql, visit: Visit): Promise<void> {
+    await tx.run(this.#spelled(declare));
+    try {
+      await fetchAll(this.select, visit);
+    } finally {
+      // It fails only in a transaction that has failed, and then the first error is the one to hear.
+      await tx.run('CLOSE idframe_audit').catch(() => {});
+    }
+  }
+
+  /** The cursor outlasts any one attempt, so it is each step that has a time limit. */
+  async #fetchApart(declare: Sql, visit: Visit): Promise<void> {
+    const { database, dispatcher } = this.#series;
+    const signal = this.#signal;
+    const { timeoutMs } = dispatcher.clock;
+    const listeners: (() => void)[] = [];
+    const whole: Attempt = { timeoutMs, onAbandon: (listener) => void listeners.push(listener) };
+    const abandon = (): void => {
+      for (const listener of listeners.splice(0)) listener();
+    };
+    checkSignal(signal);
+    const watchdog = setTimeout(abandon, timeoutMs);
+    const stopListening = signal && onAbort(signal, abandon);
+    try {
+      await database.reading(whole, async (select) => {
+        await select(sql`BEGIN; ${declare}`);
+        await fetchAll(select, (rows) => {
+          visit(rows);
+          watchdog.refresh();
+        });
+        await select(raw('COMMIT'));
+      });
+    } catch (error) {
+      checkSignal(signal);
+      throw error;
+    } finally {
+      stopListening?.();
+      clearTimeout(watchdog);
+    }
+  }
+}
+
+async function fetchAll(select: Select, visit: Visit): Promise<void> {
+  for (let count = PAGE; count === PAGE; ) {
+    const rows = await select(raw(`FETCH ${PAGE} FROM idframe_audit`));
+    count = rows.length;
+    visit(rows);
   }
 }
 
 /** Pages along an index cost the same each. The audited column may have none, or no number could be there twice. */
-async function indexedKey(
-  dialect: Dialect,
-  read: Select,
-  { schema, name, quoted }: QualifiedName,
-): Promise<Key | undefined> {
+async function indexedKey(dialect: Dialect, read: Select, { schema, name }: QualifiedName): Promise<Key | undefined> {
   if (dialect.name === 'oracle') return undefined;
   if (dialect.name === 'sqlite') {
-    return read(raw(`SELECT _rowid_ FROM ${quoted} LIMIT 0`)).then(
-      () => ({ column: '_rowid_', isInteger: true }),
-      (error: unknown) => (isFault(error, 'rejected') ? undefined : Promise.reject(error)),
-    );
+    const [hasRowid] = await read(sql`SELECT 1 AS n FROM pragma_table_list WHERE name = ${name} AND NOT wr`);
+    return hasRowid && { column: '_rowid_', isInteger: true };
   }
   const inSchema = schema ?? raw(dialect.name === 'mysql' ? 'DATABASE()' : 'SCHEMA_NAME()');
   const ofTable = (view: string): Sql =>
@@ -82,39 +156,4 @@ async function indexedKey(
   );
   if (!column || second || !/int$|char$/.test(type ?? '')) return undefined;
   return { column: dialect.quote(column), isInteger: /int$/.test(type ?? '') };
-}
-
-/** The cursor outlasts any one attempt, so it is each step that has a time limit. */
-async function withCursor(
-  { database, dispatcher }: SeriesDatabase,
-  query: string,
-  signal: AbortSignal | undefined,
-  visit: Visit,
-): Promise<void> {
-  const { timeoutMs } = dispatcher.clock;
-  const listeners: (() => void)[] = [];
-  const whole: Attempt = { timeoutMs, onAbandon: (listener) => void listeners.push(listener) };
-  const abandon = (): void => {
-    for (const listener of listeners.splice(0)) listener();
-  };
-  checkSignal(signal);
-  const watchdog = setTimeout(abandon, timeoutMs);
-  const stopListening = signal && onAbort(signal, abandon);
-  try {
-    await database.reading(whole, async (select) => {
-      await select(raw(`BEGIN; DECLARE idframe_audit NO SCROLL CURSOR FOR ${query}`));
-      for (let count = PAGE; count === PAGE; watchdog.refresh()) {
-        const rows = await select(raw(`FETCH ${PAGE} FROM idframe_audit`));
-        count = rows.length;
-        visit(rows);
-      }
-      await select(raw('COMMIT'));
-    });
-  } catch (error) {
-    checkSignal(signal);
-    throw error;
-  } finally {
-    stopListening?.();
-    clearTimeout(watchdog);
-  }
 }

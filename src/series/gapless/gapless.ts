@@ -2,85 +2,106 @@ import { IdframeError, show } from '../../errors.js';
 import type { Counters } from '../../scheduling/counters.js';
 import type { Deadline } from '../../scheduling/deadline.js';
 import { SharedWork } from '../../scheduling/shared-work.js';
-import { raw, sql } from '../../stores/sql/fragment.js';
-import { qualify } from '../../stores/sql/names.js';
+import type { Dialect } from '../../stores/sql/dialect.js';
+import { raw } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../database.js';
+import { Entry } from '../keys/entry.js';
+import type { KeyRecord, KeyRequest } from '../keys/records.js';
 import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
-import type { Stored } from '../stored.js';
+import { lowestStart, type Stored } from '../stored.js';
+import { createKeysTable } from '../tables.js';
+import type { CallersTables } from './callers-tables.js';
+import { equals, literal } from './literals.js';
 import { transactionOf } from './recognise.js';
-import { AUTOCOMMIT, mentions, STATEMENTS, type Statements } from './statements.js';
+import { AUTOCOMMIT, mentions, STATEMENTS, type Statements, type Step } from './statements.js';
 import { NOT_OPEN, noTransaction, otherDatabase, type Transaction } from './transaction.js';
 
 const MISSING_TABLE = /^42P01 |`42P01`|ER_NO_SUCH_TABLE|Table '.*' doesn't exist|Invalid object name|ORA-00942/;
-/** As Knex, Sequelize, Kysely, Prisma, libSQL and mssql say it. Prisma's error for a time-out passes through. */
+/** As Knex, Sequelize, Kysely, Prisma, libSQL, mssql, postgres.js and pg-promise say it. Prisma's error for a time-out passes through. */
 const ENDED =
-  /Transaction query already complete|has been called on this transaction|Transaction is already (committed|rolled back)|on a (committed|rolled back) transaction|TRANSACTION_CLOSED|ENOTBEGUN/;
+  /Transaction query already complete|has been called on this transaction|Transaction is already (committed|rolled back)|on a (committed|rolled back) transaction|TRANSACTION_CLOSED|ENOTBEGUN|UNSAFE_TRANSACTION|TRANSACTION_ROLLED_BACK|against a released or lost connection/;
 
 /** The last draw that was begun on each transaction. */
 const latest = new WeakMap<object, Promise<unknown>>();
 
-/** Moves one series' counters inside callers' transactions. The database's own errors pass through. */
+/** A counter is to go up by `count`, unless that takes it past the number `last`. */
+export interface Move {
+  counter: string;
+  count: number;
+  last: number;
+  request?: KeyRequest | undefined;
+}
+
+/** The first number drawn; or what the key holds; or else the counter, which is too high or has a newer definition. */
+export interface Outcome {
+  first?: number;
+  record?: KeyRecord;
+  next?: number | undefined;
+}
+
+/** What is known of a counter's row on MySQL. */
+interface Known {
+  looking: SharedWork<void>;
+  /** The definition under which it was last seen. */
+  under?: Stored;
+  /** Until it has issued a number, it may be removed with its series. */
+  isUsed?: boolean;
+}
+
+/** Moves one series' counters with statements that need no connection of ours. The database's own errors pass through. */
 export class Gapless {
   readonly #sql: SeriesDatabase;
+  readonly #tables: CallersTables;
   readonly #counters: Counters;
+  readonly #dialect: Dialect;
   readonly #statements: Statements;
-  #table: string;
-  #definitions: string;
-  /** Whether those names mean the same tables on every connection. */
-  #isPinned: boolean;
-  /** On MySQL, the rows that are known to be there, or are being made. */
-  readonly #made = new Map<string, SharedWork<void> | true>();
+  readonly #rows = new Map<string, Known>();
   #confirmed: { stored: Stored; at: number } | undefined;
 
-  constructor(place: SeriesDatabase, counters: Counters) {
-    const { database, tables } = place;
+  constructor(place: SeriesDatabase, tables: CallersTables, counters: Counters) {
     this.#sql = place;
+    this.#tables = tables;
     this.#counters = counters;
-    this.#statements = STATEMENTS[database.dialect.name];
-    this.#table = tables.counters.quoted;
-    this.#definitions = tables.definitions.quoted;
-    this.#isPinned = database.dialect.name !== 'postgres' || tables.counters.schema !== undefined;
+    this.#dialect = place.database.dialect;
+    this.#statements = STATEMENTS[this.#dialect.name];
+  }
+
+  /** Whether a counter's row is committed on a connection of ours before a caller draws on it. */
+  get makesRowsApart(): boolean {
+    return !this.#statements.insert;
   }
 
   /** Throws if the table of counters is gone. To make it again would start every period anew. */
   async check(deadline: Deadline): Promise<void> {
-    await this.#sql.select(deadline, raw(`SELECT 1 FROM ${this.#table} WHERE 1 = 0`));
-    await this.pin(deadline);
+    await this.#sql.select(deadline, raw(`SELECT 1 FROM ${this.#tables.counters} WHERE 1 = 0`));
+    await this.#tables.pin(deadline);
+    await this.#tables.offerKeys(deadline);
   }
 
-  /** Whether `prepare` has nothing left to do. */
-  isPrepared(counter: () => string): boolean {
-    return this.#isPinned && (this.#statements.insert !== undefined || this.#made.get(counter()) === true);
+  /** Whether `prepare` has nothing left to do. On SQLite everything goes through the transaction. */
+  isPrepared({ counter, request }: Move): boolean {
+    const { isPinned, hasKeys } = this.#tables;
+    if (this.#dialect.name === 'sqlite') return true;
+    return isPinned && (hasKeys || !request) && (!this.makesRowsApart || this.#rows.get(counter)?.isUsed === true);
   }
 
   /** What a draw needs from our own connections. */
-  async prepare(deadline: Deadline, counter: string, start: number): Promise<void> {
-    await this.pin(deadline);
-    if (!this.#statements.insert) await this.#makeRow(deadline, counter, start);
-  }
-
-  /** A caller's search path could lead to other tables of the same name, so its statements name our own connection's. */
-  async pin(deadline: Deadline): Promise<void> {
-    if (this.#isPinned) return;
-    const { database, tables } = this.#sql;
-    const query = sql`SELECT nspname FROM pg_namespace WHERE oid = (SELECT relnamespace FROM pg_class WHERE oid = to_regclass(${tables.counters.quoted}))`;
-    const [[schema] = []] = await this.#sql.select(deadline, query);
-    if (!schema) return;
-    this.#table = qualify(database.dialect, schema, tables.counters.name).quoted;
-    this.#definitions = qualify(database.dialect, schema, tables.definitions.name).quoted;
-    this.#isPinned = true;
+  async prepare(deadline: Deadline, stored: Stored, { counter, request }: Move): Promise<void> {
+    await this.#tables.pin(deadline);
+    if (request) await this.#tables.findKeys(deadline);
+    if (this.makesRowsApart) await this.#makeRow(deadline, stored, counter);
   }
 
   /** Calls on one transaction take turns, since a draw may be several statements. */
   within<T>(given: unknown, work: (tx: Transaction) => Promise<T>): Promise<T> {
-    const tx = transactionOf(given, this.#sql.database.dialect);
+    const tx = this.#prefixed(transactionOf(given, this.#dialect));
     const begin = async (): Promise<T> => {
       try {
         return await work(tx);
       } catch (error) {
         if (error instanceof IdframeError) throw error;
         if (mentions(error, AUTOCOMMIT)) throw noTransaction(NOT_OPEN);
-        if (mentions(error, MISSING_TABLE)) throw otherDatabase(`tx finds no table ${this.#table}`, error);
+        if (mentions(error, MISSING_TABLE)) throw this.#missingTable(error);
         if (mentions(error, ENDED)) throw noTransaction(NOT_OPEN, error);
         throw error;
       }
@@ -94,67 +115,127 @@ export class Gapless {
     if (!tx.isGuarded && (await this.#statements.isOpen?.(tx)) === false) throw noTransaction(NOT_OPEN);
   }
 
-  /** Resolves to the first number drawn; or else to the counter, which is too high or has a newer definition. */
-  async draw(
-    tx: Transaction,
-    stored: Stored,
-    counter: string,
-    count: number,
-  ): Promise<{ first?: number; next?: number }> {
-    const { literal, advance, insert, seesCommits } = this.#statements;
-    const { definition, last } = stored.format;
-    const key = this.#equals('name', counter);
-    const ownDefinition = `SELECT 1 FROM ${this.#definitions} d WHERE ${this.#equals('d.name', stored.name)}`;
+  /** `isInForce` asks our own connection, for when the transaction cannot tell whether the series was deleted. */
+  async draw(tx: Transaction, stored: Stored, move: Move, isInForce: () => Promise<boolean>): Promise<Outcome> {
+    const { insert } = this.#statements;
+    const lock = insert ? '' : ' FOR UPDATE';
     // Looking for a newer definition is a subquery to plan, so a busy series does not do it each time.
     const at = performance.now();
     const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
-    const inForce = isTrusted ? '' : ` AND NOT EXISTS (${ownDefinition} AND d.revision > ${stored.revision})`;
-    const guard = `next_value <= ${last - count + 1}${inForce}`;
+    const step = this.#stepOf(stored, move, isTrusted);
     for (let inserted = false; ; inserted = true) {
-      const after = await advance(tx, { table: this.#table, key, count, guard });
+      const after = await this.#advance(tx, step);
       if (after && !isTrusted) this.#confirmed = { stored, at };
-      if (after) return { first: Number(after) - count };
-      const next = await this.read(tx, counter, insert ? '' : ' FOR UPDATE');
+      if (after) return { first: Number(after) - move.count };
+      const record = step.entry?.read(await tx.select(step.entry.lookUp + lock));
+      if (record) return { record };
+      const next = await this.read(tx, move.counter, lock);
       if (next !== undefined || inserted) return { next };
       if (!insert) {
+        if (!(await isInForce())) return {};
         throw new IdframeError(
           'REWOUND',
-          `The counter ${show(counter)} was there, but tx finds no row for it in ${this.#table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the whole text of the last number issued.`,
+          `The counter ${show(move.counter)} was there, but tx finds no row for it in ${step.table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the whole text of the last number issued.`,
         );
       }
-      if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (${ownDefinition})`))[0])
-        throw otherDatabase(`tx finds no series ${show(stored.name)}`);
-      await tx.run(insert(this.#table, literal(counter), definition.start));
+      if (!(await this.#mayInsert(tx, stored, isInForce))) return {};
+      await tx.run(insert(step.table, literal(this.#dialect.name, move.counter), stored.format.definition.start));
     }
   }
 
+  /** In a transaction of our own, and only on a counter that is at `floor` or above. */
+  async drawAlone(deadline: Deadline, stored: Stored, move: Move, floor: number): Promise<KeyRecord | undefined> {
+    await this.#tables.findKeys(deadline);
+    const { entry, guard, ...step } = this.#stepOf(stored, move, false) as Step & { entry: Entry };
+    const script = this.#statements.script({ ...step, entry, guard: `next_value >= ${floor} AND ${guard}` });
+    const { name } = this.#dialect;
+    // A block of PL/SQL gives no rows.
+    if (name !== 'oracle') script.push(entry.lookUp + (name === 'mysql' ? ' FOR UPDATE' : ''));
+    const rows = await this.#sql.commit(
+      deadline,
+      script.map((statement) => raw(this.#tables.prefix + statement)),
+    );
+    return entry.read(name === 'oracle' ? await this.#sql.select(deadline, raw(entry.lookUp)) : rows);
+  }
+
   async read(tx: Transaction, counter: string, lock = ''): Promise<number | undefined> {
-    const column = this.#sql.database.dialect.asText('next_value');
-    const where = this.#equals('name', counter);
-    const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#table} WHERE ${where}${lock}`);
+    const where = equals(this.#dialect.name, 'name', counter);
+    const column = this.#dialect.asText('next_value');
+    const [row] = await tx.select(`SELECT ${column} AS n FROM ${this.#tables.counters} WHERE ${where}${lock}`);
     return row && Number(row[0]);
   }
 
-  #equals(column: string, text: string): string {
-    const { literal, equals } = this.#statements;
-    return equals?.(column, literal(text)) ?? `${column} = ${literal(text)}`;
+  #stepOf(stored: Stored, { counter, count, last, request }: Move, isTrusted: boolean): Step {
+    const { counters, keys } = this.#tables;
+    const inForce = isTrusted
+      ? ''
+      : ` AND NOT EXISTS (SELECT 1 ${this.#fromDefinition(stored)} AND d.revision > ${stored.revision})`;
+    return {
+      table: counters,
+      key: equals(this.#dialect.name, 'name', counter),
+      count,
+      guard: `next_value <= ${last - count + 1}${inForce}`,
+      entry: request && new Entry(this.#dialect, keys, request),
+    };
+  }
+
+  #fromDefinition({ name }: Stored): string {
+    return `FROM ${this.#tables.definitions} d WHERE ${equals(this.#dialect.name, 'd.name', name)}`;
+  }
+
+  async #advance(tx: Transaction, step: Step): Promise<string | null | undefined> {
+    try {
+      return await this.#statements.advance(tx, step);
+    } catch (error) {
+      if (!step.entry || !mentions(error, /no such table: .*_keys/)) throw error;
+      if (!this.#tables.mayCreate) throw this.#tables.noKeys(error);
+      await tx.run(createKeysTable(this.#dialect, step.entry.table));
+      return this.#statements.advance(tx, step);
+    }
+  }
+
+  async #mayInsert(tx: Transaction, stored: Stored, isInForce: () => Promise<boolean>): Promise<boolean> {
+    const from = this.#fromDefinition(stored);
+    const [row] = await tx.select(`SELECT ${this.#dialect.asText('d.revision')} AS n ${from}`);
+    if (row) return Number(row[0]) <= stored.revision;
+    if (!(await isInForce())) return false;
+    const { seesCommits } = this.#statements;
+    if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (SELECT 1 ${from})`))[0])
+      throw otherDatabase(`tx finds no series ${show(stored.name)}`);
+    return true;
+  }
+
+  #prefixed(tx: Transaction): Transaction {
+    if (this.#dialect.name !== 'mysql') return tx;
+    const prefixed = (text: string): string => (text.includes('SAVEPOINT') ? text : this.#tables.prefix + text);
+    return { ...tx, select: (text) => tx.select(prefixed(text)), run: (text) => tx.run(prefixed(text)) };
+  }
+
+  #missingTable(error: unknown): Error {
+    const isKeys = mentions(error, /_series_keys/i);
+    if (isKeys) this.#tables.hasKeys = false;
+    return otherDatabase(`tx finds no table ${this.#tables[isKeys ? 'keys' : 'counters']}`, error);
   }
 
   /**
    * InnoDB deadlocks callers that wait for a new row whose maker rolls back, and locks the gap where a row is
    * missing. So the row is committed first, on a connection of our own. That uses no number.
    */
-  async #makeRow(caller: Deadline, counter: string, start: number): Promise<void> {
-    const making = this.#made.get(counter) ?? new SharedWork<void>();
-    if (making === true) return;
-    if (this.#made.size >= MAX_OPEN_COUNTERS) this.#made.clear();
-    this.#made.set(counter, making);
+  async #makeRow(caller: Deadline, stored: Stored, counter: string): Promise<void> {
+    const known = this.#rows.get(counter) ?? { looking: new SharedWork<void>() };
+    if (known.isUsed) return;
+    if (this.#rows.size >= MAX_OPEN_COUNTERS) this.#rows.clear();
+    this.#rows.set(counter, known);
+    const { start } = stored.format.definition;
     // Each try looks first: an insert that lost the race waits for whoever has drawn on the row since.
     const make = async (deadline: Deadline): Promise<void> => {
-      if (!(await this.#counters.read(deadline, counter)))
+      const row = await this.#counters.read(deadline, counter);
+      // One that has vanished under the same definition is not made again: the draw reports it.
+      if (!row && known.under !== stored)
         await this.#counters.create(deadline, counter, { start: BigInt(start), frameSize: 1 });
+      known.under = stored;
+      known.isUsed = row !== undefined && row.next > lowestStart(stored);
     };
-    await making.join(caller, (deadline) => deadline.retry(() => make(deadline)));
-    this.#made.set(counter, true);
+    await known.looking.join(caller, (deadline) => deadline.retry(() => make(deadline)));
   }
 }

@@ -3,7 +3,8 @@ import { show } from '../../errors.js';
 import type { SeriesDatabase } from '../database.js';
 import type { DefinitionStore } from '../stored.js';
 import { createSeriesTables } from '../tables.js';
-import { mentions, returning, STATEMENTS } from './statements.js';
+import { literal } from './literals.js';
+import { mentions, returning } from './statements.js';
 import { otherDatabase, type Transaction } from './transaction.js';
 
 const FILE = "(SELECT file FROM pragma_database_list WHERE name = 'main') AS f";
@@ -18,7 +19,7 @@ function realPath(path: string): string {
 
 /** SQLite has one writer, so while the caller's transaction is open, definitions too go through it. */
 export function sqliteDefinitions({ database, tables }: SeriesDatabase, tx: Transaction): DefinitionStore {
-  const { literal } = STATEMENTS.sqlite;
+  const text = (value: string): string => literal('sqlite', value);
   const table = tables.definitions.quoted;
   const ours = database.connector.label.replace('SQLite at ', '');
 
@@ -31,7 +32,7 @@ export function sqliteDefinitions({ database, tables }: SeriesDatabase, tx: Tran
   return {
     async read(name) {
       // A write, which waits for the lock. After a read, SQLite would refuse to wait.
-      const touch = `UPDATE ${table} SET revision = revision WHERE name = ${literal(name)}`;
+      const touch = `UPDATE ${table} SET revision = revision WHERE name = ${text(name)}`;
       const [revision, definitions, file] = await returning(tx, touch, `revision, definitions, ${FILE}`).catch(
         (error: unknown) => (mentions(error, /no such table/) ? [] : Promise.reject(error)),
       );
@@ -43,7 +44,7 @@ export function sqliteDefinitions({ database, tables }: SeriesDatabase, tx: Tran
       checkFile((await tx.select('PRAGMA database_list'))[0]?.[2]);
       for (const statement of createSeriesTables(database.dialect, tables)) await tx.run(statement);
       await tx.run(
-        `INSERT INTO ${table} (name, revision, definitions) VALUES (${literal(name)}, ${revision}, ${literal(definitions)}) ON CONFLICT DO NOTHING`,
+        `INSERT INTO ${table} (name, revision, definitions) VALUES (${text(name)}, ${revision}, ${text(definitions)}) ON CONFLICT DO NOTHING`,
       );
     },
   };

@@ -1,8 +1,9 @@
-import type { FastifyInstance } from 'fastify';
-import { hasCode, show } from '../../errors.js';
+import { isUtf8 } from 'node:buffer';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { hasCode, invalid, show } from '../../errors.js';
 import type { DrawOptions, Series, SeriesOptions, SeriesState } from '../../index.js';
-import { checkSeriesOptions, RESETS } from '../../series/definition.js';
-import { MAX_SCOPE, MAX_SERIES_NAME, MAX_SERIES_TAKE } from '../../series/limits.js';
+import { checkSeriesOptions, RESETS, UNIQUE_PER } from '../../series/definition.js';
+import { MAX_KEY, MAX_SCOPE, MAX_SERIES_NAME, MAX_SERIES_TAKE } from '../../series/limits.js';
 import { noSeries } from '../../series/stored.js';
 import { checkKeys } from '../../validate.js';
 import { wantsText } from '../answers.js';
@@ -13,9 +14,17 @@ import { answer, type Named, object, responses, TEXT } from './schemas.js';
 
 const NAME = object({ name: { ...TEXT, description: `1 to ${MAX_SERIES_NAME} characters, percent-encoded` } });
 const PLACE = {
-  scope: { ...TEXT, description: `1 to ${MAX_SCOPE} characters, if the format has {scope}` },
+  scope: { ...TEXT, description: `1 to ${MAX_SCOPE} characters, if the series has scopes` },
   date: { ...TEXT, description: '2026-06-01, or a time with its offset. Default: now' },
 };
+const DRAW = {
+  ...PLACE,
+  key: {
+    ...TEXT,
+    description: `1 to ${MAX_KEY} characters. The same key in the same scope gets the same number again`,
+  },
+};
+const KEY_HEADER = { type: 'object', properties: { 'idempotency-key': { ...TEXT, description: 'In place of key' } } };
 const OPTIONS = {
   format: TEXT,
   reset: { ...TEXT, enum: RESETS },
@@ -24,7 +33,12 @@ const OPTIONS = {
   gapless: { type: 'boolean' },
   start: { type: 'integer' },
   frameSize: { type: 'integer' },
+  uniquePer: { type: 'array', items: { ...TEXT, enum: UNIQUE_PER } },
+  max: { type: 'integer' },
+  maxLength: { type: 'integer' },
 };
+const NUMBER = { number: TEXT, scope: TEXT, date: TEXT };
+const COUNTER = object({ period: TEXT, scope: TEXT, next: { type: 'integer' } }, ['next']);
 const STATE = object({ name: TEXT, ...OPTIONS }, ['name', 'format']);
 const ONE = responses({ 200: answer('The number', object({ number: TEXT }), 'The number') });
 
@@ -32,6 +46,16 @@ const ONE = responses({ 200: answer('The number', object({ number: TEXT }), 'The
 function typed(value: unknown): unknown {
   if (value === 'true' || value === 'false') return value === 'true';
   return typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value;
+}
+
+/** The header's value may stand in quotes, as its IETF draft asks. Node reads its bytes as Latin-1. */
+function keyOf({ raw }: FastifyRequest, given: unknown): unknown {
+  const [header, second] = raw.headersDistinct['idempotency-key'] ?? [];
+  if (header === undefined) return given;
+  const bytes = Buffer.from(/^"(.*)"$/s.exec(header)?.[1]?.replace(/\\(["\\])/g, '$1') ?? header, 'latin1');
+  const key = isUtf8(bytes) ? bytes.toString() : bytes.toString('latin1');
+  if (second === undefined && String(given ?? key) === key) return key;
+  throw invalid('The request has two keys. Give one, in Idempotency-Key or as key.');
 }
 
 export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): void {
@@ -50,14 +74,22 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     });
   }
 
-  function draw(name: string, count: unknown, place: object): Promise<string[]> {
-    checkKeys('A draw on a series', place, Object.keys(PLACE));
+  function draw(
+    request: FastifyRequest<Named>,
+    count: unknown,
+    parameters: Record<string, unknown>,
+  ): Promise<string[]> {
+    const { name } = request.params;
+    checkKeys('A draw on a series', parameters, Object.keys(DRAW));
+    const options = { ...parameters, key: keyOf(request, parameters.key) } as DrawOptions;
     return use(name, async (series) => {
       try {
-        return await series.take(count as number, place as DrawOptions);
+        if (options.key !== undefined) await ids.makeSeriesKeysTable();
+        return await series.take(count as number, options);
       } catch (error) {
-        if (!hasCode(error, 'INVALID_ARGUMENT') || !(await stateOf(name)).gapless) throw error;
-        const detail = `Series ${show(name)} is gapless: its numbers are drawn in the transaction that stores them, with the library.`;
+        if (!hasCode(error, 'INVALID_ARGUMENT') || options.key !== undefined || !(await stateOf(name)).gapless)
+          throw error;
+        const detail = `Series ${show(name)} is gapless, so a request that is repeated must get the same number. Give it an Idempotency-Key header, or key in the query.`;
         throw new Problem(409, 'INVALID_ARGUMENT', detail);
       }
     });
@@ -67,10 +99,16 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     '/v1/series/:name/next',
     {
       ...CHECKED_BY_LIBRARY,
-      schema: { summary: 'Draw one number', params: NAME, querystring: object(PLACE, []), response: ONE },
+      schema: {
+        summary: 'Draw one number',
+        params: NAME,
+        headers: KEY_HEADER,
+        querystring: object(DRAW, []),
+        response: ONE,
+      },
     },
     async (request) => {
-      const [number] = await draw(request.params.name, 1, parametersOf(request));
+      const [number] = await draw(request, 1, parametersOf(request));
       return wantsText(request.headers) ? `${number}\n` : { number };
     },
   );
@@ -82,7 +120,8 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
       schema: {
         summary: 'Draw several numbers, ascending',
         params: NAME,
-        querystring: object({ count: { type: 'integer', minimum: 0, maximum: MAX_SERIES_TAKE }, ...PLACE }, ['count']),
+        headers: KEY_HEADER,
+        querystring: object({ count: { type: 'integer', minimum: 0, maximum: MAX_SERIES_TAKE }, ...DRAW }, ['count']),
         response: responses({
           200: answer('The numbers', object({ numbers: { type: 'array', items: TEXT } }), 'One number a line'),
         }),
@@ -90,7 +129,7 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     },
     async (request) => {
       const { count, ...place } = parametersOf(request);
-      const numbers = await draw(request.params.name, typed(count), place);
+      const numbers = await draw(request, typed(count), place);
       return wantsText(request.headers) ? numbers.map((number) => `${number}\n`).join('') : { numbers };
     },
   );
@@ -122,10 +161,67 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     async () => ({ series: await sequences.admit(() => ids.listSeries()) }),
   );
 
-  app.get<Named>(
+  app.get<Named & { Querystring: { earlier?: string } }>(
     '/v1/series/:name',
-    { schema: { summary: 'Read a definition', params: NAME, response: responses({ 200: answer('It', STATE) }) } },
-    ({ params }) => sequences.admit(() => stateOf(params.name)),
+    {
+      ...CHECKED_BY_LIBRARY,
+      schema: {
+        summary: 'Read a definition; with earlier=true, also those that it replaced',
+        params: NAME,
+        querystring: object({ earlier: { type: 'boolean' } }, []),
+        response: responses({
+          200: answer(
+            'It',
+            object({ name: TEXT, ...OPTIONS, earlier: { type: 'array', items: object(OPTIONS, []) } }, [
+              'name',
+              'format',
+            ]),
+          ),
+        }),
+      },
+    },
+    async ({ params, query }) => {
+      const [state, ...earlier] = await sequences.admit(() => ids.seriesHistory(params.name));
+      if (!state) throw noSeries(params.name);
+      return query.earlier === 'true' ? { ...state, earlier } : state;
+    },
+  );
+
+  app.get<Named>(
+    '/v1/series/:name/counters',
+    {
+      config: { role: 'admin' },
+      schema: {
+        summary: 'The counter of each period and scope. Needs the admin token',
+        params: NAME,
+        response: responses({ 200: answer('They', object({ counters: { type: 'array', items: COUNTER } })) }),
+      },
+    },
+    async ({ params }) => ({ counters: await use(params.name, (series) => series.counters()) }),
+  );
+
+  app.delete<Named>(
+    '/v1/series/:name',
+    {
+      config: { role: 'admin' },
+      schema: {
+        summary: 'Delete a series; 409 if it has issued a number. Needs the admin token',
+        params: NAME,
+        response: responses({ 204: { type: 'null', description: 'Done' } }),
+      },
+    },
+    async ({ params }, reply) => {
+      await sequences.admit(async () => {
+        const { name } = await stateOf(params.name);
+        await ids.deleteSeries(name).catch((error: unknown) => {
+          throw hasCode(error, 'INVALID_ARGUMENT') && !error.cause
+            ? new Problem(409, error.code, error.message)
+            : error;
+        });
+        known.delete(name);
+      });
+      return reply.code(204).send();
+    },
   );
 
   app.put<Named>(
@@ -142,11 +238,14 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     },
     (request, reply) => {
       const { name } = request.params;
-      const { gapless, start, ...rest } = parametersOf(request);
+      const { gapless, start, max, maxLength, uniquePer, ...rest } = parametersOf(request);
       const { definition } = checkSeriesOptions({
         ...rest,
         gapless: typed(gapless),
         start: typed(start),
+        max: typed(max),
+        maxLength: typed(maxLength),
+        uniquePer: typeof uniquePer === 'string' ? uniquePer.split(',') : uniquePer,
       } as SeriesOptions);
       return sequences.admit(async () => {
         const created = await ids.createSeries(name, definition).catch(async (error: unknown) => {
@@ -167,13 +266,14 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
       schema: {
         summary: 'Carry on after "number", given in the body or the query. Never lowers. Needs the admin token',
         params: NAME,
-        querystring: object({ number: TEXT }, []),
-        body: object({ number: TEXT }, []),
+        querystring: object(NUMBER, []),
+        body: object(NUMBER, []),
         response: responses({ 204: { type: 'null', description: 'Done' } }),
       },
     },
     async (request, reply) => {
-      await use(request.params.name, (series) => series.continueAfter(parametersOf(request).number as string));
+      const { number, scope, date } = parametersOf(request) as Record<string, string>;
+      await use(request.params.name, (series) => series.continueAfter(number as string, { scope, date }));
       return reply.code(204).send();
     },
   );

@@ -92,7 +92,7 @@ export class Replicas {
       throw new IdframeError('UNAVAILABLE', message, { cause });
     }
     const { status, headers } = response;
-    const document = parseObject(text);
+    const document = status === 204 && path.startsWith('/v1/series/') ? {} : parseObject(text);
     if (response.ok && document) return { status, headers, body: document };
     throw refusal(base, status, document);
   }

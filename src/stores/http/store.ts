@@ -12,7 +12,7 @@ import type {
   SequenceDefinition,
   SequenceState,
 } from '../frame-store.js';
-import { BATCH_PATHS, MAX_LEASE } from './protocol.js';
+import { BATCH_PATHS, MAX_LEASE, ON_SERVICE, type OnService, segmentOf } from './protocol.js';
 import { Replicas, ServiceError } from './replicas.js';
 
 export interface HttpStoreOptions {
@@ -42,11 +42,7 @@ function toDocument({ start, frameSize, max }: SequenceDefinition): object {
   return { start: start?.toString(), frameSize, max: max?.toString() };
 }
 
-function pathOf(name: string): string {
-  // URLs give these two a meaning of their own, even when they are percent-encoded.
-  if (name === '.' || name === '..') throw invalid(`The name ${show(name)} cannot stand in a URL. Choose another.`);
-  return `/v1/sequences/${encodeURIComponent(name)}`;
-}
+const pathOf = (name: string): string => `/v1/sequences/${segmentOf(name)}`;
 
 /** Each member's result, found by its name. A service of version 0.1 names none, and answers all in their order. */
 function resultsFor(members: { name: string }[], results: Record<string, unknown>[]): Record<string, unknown>[] {
@@ -55,12 +51,15 @@ function resultsFor(members: { name: string }[], results: Record<string, unknown
   return members.map(({ name }) => named.get(name) ?? {});
 }
 
-class HttpStore implements FrameStore {
+class HttpStore implements OnService {
+  readonly request: OnService['request'];
   readonly #replicas: Replicas;
   #aloneUntil = 0;
 
   constructor(replicas: Replicas) {
     this.#replicas = replicas;
+    this.request = (...request) => replicas.send(...request);
+    Object.assign(this, { [ON_SERVICE]: true });
   }
 
   async reserve(name: string, { size, max, widenUpTo }: FrameRequest, attempt: Attempt): Promise<Frame> {

@@ -2,7 +2,7 @@ import type { ConnectionPool } from 'mssql';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { endWithin, lockWaitMs, textRow } from '../sql/driver.js';
-import { raw, type Sql, sql } from '../sql/fragment.js';
+import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { mssql, OPEN_TRANSACTION } from './dialect.js';
 import type { Link } from './link.js';
 import { NOT_STORED } from './scripts.js';
@@ -81,6 +81,10 @@ export class MssqlSession implements Session {
 
   async define(statement: string, attempt: Attempt): Promise<void> {
     await this.#batch(raw(statement), attempt);
+  }
+
+  async commit(script: Sql[], attempt: Attempt): Promise<Row[][]> {
+    return [await this.#batch(sql`${BEGIN} ${join(script, '; ')}; COMMIT TRANSACTION`, attempt)];
   }
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row | undefined> {

@@ -2,7 +2,7 @@ import type { BindParameter, Connection, Result } from 'oracledb';
 import type { Attempt } from '../frame-store.js';
 import type { Insert, Row, Session, Update } from '../sql/dialect.js';
 import { endWithin, LOCK_WAIT_SECONDS, textRow } from '../sql/driver.js';
-import { raw, type Sql, sql } from '../sql/fragment.js';
+import { join, raw, type Sql, sql } from '../sql/fragment.js';
 import { oracle } from './dialect.js';
 import { DURABLE_COMMIT } from './scripts.js';
 
@@ -66,6 +66,12 @@ export class OracleSession implements Session {
 
   async define(statement: string, attempt: Attempt): Promise<void> {
     await this.#execute(raw(statement), 0, attempt);
+  }
+
+  /** The statements are PL/SQL, and give no rows. */
+  async commit(script: Sql[], attempt: Attempt): Promise<Row[][]> {
+    await this.#block([], sql`${join(script, '; ')};`, attempt);
+    return [];
   }
 
   async callRoutine(routine: string, args: Sql, attempt: Attempt): Promise<Row> {

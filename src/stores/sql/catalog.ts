@@ -8,7 +8,7 @@ import { type NamePart, qualify, readAsSql, splitName } from './names.js';
 import { optionalNumber } from './numbers.js';
 import { findSecondCounter } from './second-counter.js';
 
-interface Column {
+export interface Column {
   table: string;
   name: string;
   type: string;
@@ -59,16 +59,26 @@ function pick(dialect: Dialect, part: NamePart, names: string[]): string | undef
   return exact ?? (alike.length === 1 ? alike[0] : undefined);
 }
 
-/** Finds an application's column, named as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
+export function columnNamed(dialect: Dialect, columns: Column[], part: NamePart): Column {
+  const names = columns.map(({ name }) => name);
+  const column = columns.find(({ name }) => name === pick(dialect, part, names));
+  if (column) return column;
+  throw new IdframeError(
+    'NOT_FOUND',
+    `Table ${show(columns[0]?.table)} has no column ${show(part.text)}. It has ${names.map(show).join(', ')}.`,
+  );
+}
+
+/** Finds an application's column, named as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`, and the others of its table. */
 export async function findColumn(
   dialect: Dialect,
   select: Select,
   source: string,
-  defaultSchema: string | undefined,
-): Promise<{ table: QualifiedName; name: string; type: string }> {
+  ...schemas: (string | undefined)[]
+): Promise<{ table: QualifiedName; name: string; type: string; columns: Column[] }> {
   const parts = splitName('The column (TABLE.COLUMN or SCHEMA.TABLE.COLUMN)', source, 2, 3);
   const [columnPart, tablePart, schemaPart] = parts.reverse() as [NamePart, NamePart, NamePart?];
-  for (const schema of new Set(schemaPart ? [schemaPart.text, readAsSql(dialect, schemaPart)] : [defaultSchema])) {
+  for (const schema of new Set(schemaPart ? [schemaPart.text, readAsSql(dialect, schemaPart)] : schemas)) {
     const found = await findColumns(dialect, select, schema, sql`LOWER(table_name) = LOWER(${tablePart.text})`);
     const table = pick(
       dialect,
@@ -77,15 +87,7 @@ export async function findColumn(
     );
     if (table === undefined) continue;
     const columns = found.filter((column) => column.table === table);
-    const names = columns.map(({ name }) => name);
-    const column = columns.find(({ name }) => name === pick(dialect, columnPart, names));
-    if (!column) {
-      throw new IdframeError(
-        'NOT_FOUND',
-        `Table ${show(table)} has no column ${show(columnPart.text)}. It has ${names.map(show).join(', ')}.`,
-      );
-    }
-    return { ...column, table: qualify(dialect, schema, table) };
+    return { ...columnNamed(dialect, columns, columnPart), table: qualify(dialect, schema, table), columns };
   }
   throw new IdframeError(
     'NOT_FOUND',

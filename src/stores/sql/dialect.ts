@@ -48,8 +48,8 @@ export interface Session {
   /** Resolves to false, or throws a `duplicate` fault, if the row exists. */
   insert(insert: Insert, attempt: Attempt): Promise<boolean>;
   define(statement: string, attempt: Attempt): Promise<void>;
-  /** Runs a dialect's batch as one transaction, in one round trip. Resolves to its result sets; the last at least. */
-  commit?(script: Sql[], attempt: Attempt): Promise<Row[][]>;
+  /** Runs statements as one transaction, in one round trip. Resolves to their result sets; the last at least. */
+  commit(script: Sql[], attempt: Attempt): Promise<Row[][]>;
   /** True if the connection is as good as new after this error. */
   survives?(error: unknown): boolean;
   /** `args` are the name and the size. Resolves to first ID, last ID, the row's frame size and its max. */

@@ -6,8 +6,8 @@ import type { QualifiedName } from './dialect.js';
 export interface SqlPlace {
   database: Database;
   table: QualifiedName;
-  /** Of the application's tables. */
-  defaultSchema: string | undefined;
+  /** Where the application's tables are looked for. Undefined stands for the connection's own. */
+  schemas: (string | undefined)[];
 }
 
 /** A store over a SQL database. */

@@ -85,7 +85,13 @@ export class SqlStore implements OnSql {
   }
 
   get place(): SqlPlace {
-    return { database: this.#database, table: this.#table.name, defaultSchema: this.#defaultSchema };
+    return { database: this.#database, table: this.#table.name, schemas: [this.#defaultSchema] };
+  }
+
+  /** The table of the same name in the connection's own schema. */
+  withoutSchema(): SqlStore {
+    const { connector, dialect } = this.#database;
+    return new SqlStore(connector, { table: dialect.quote(this.#table.name.name) }, undefined, this.#database);
   }
 
   sibling(table: string): SqlStore {

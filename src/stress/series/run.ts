@@ -78,7 +78,11 @@ async function runOnce(plan: SeriesPlan, way: Way, clients: number, signal: Abor
     // Knex quotes its names, and idframe leaves its own to Oracle's upper case.
     const own = (name: string): string => (target.dialect === 'oracle' ? name.toUpperCase() : name);
     try {
-      for (const table of [`${stem}_rows`, `${stem}_native`, own(`${stem}_series`), own(`${stem}_series_counters`)])
+      for (const table of [
+        `${stem}_rows`,
+        `${stem}_native`,
+        ...['', '_counters', '_keys'].map((suffix) => own(`${stem}_series${suffix}`)),
+      ])
         await db.schema.dropTableIfExists(table);
     } finally {
       await db.destroy();

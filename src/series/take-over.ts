@@ -1,0 +1,107 @@
+import { invalid, show, warn } from '../errors.js';
+import type { Deadline } from '../scheduling/deadline.js';
+import { checkBoolean } from '../validate.js';
+import { checkColumnOptions, readColumns } from './audit/columns.js';
+import type { ContinueFromOptions, ContinueOptions, ContinueReport, Place, RaisedCounter } from './contract.js';
+import { InTransaction } from './in-transaction.js';
+import type { OwnSeries } from './open-series.js';
+import { type Stored, startBelow } from './stored.js';
+import { counterName, takeoverName } from './tables.js';
+
+/** Reads and raises the rows of one series, in the caller's transaction or apart from it. */
+interface Rows {
+  read(name: string): Promise<number | undefined>;
+  raise(name: string, before: number | undefined, to: number): Promise<void>;
+}
+
+function ownRows({ counters }: OwnSeries, deadline: Deadline, { format }: Stored): Rows {
+  return {
+    read: (name) => counters.read(deadline, name),
+    raise: (name, _, to) => counters.advance(deadline, name, format.definition, to),
+  };
+}
+
+/** What lies below a counter that has issued nothing itself is another system's, and the audit is told so. */
+async function raise(rows: Rows, stored: Stored, place: Place, to: number): Promise<void> {
+  const [counter, takeover] = [counterName(stored.name, place), takeoverName(stored.name, place)];
+  const [before, begun] = [await rows.read(counter), await rows.read(takeover)];
+  await rows.raise(counter, before, to);
+  if (before === undefined || before === (begun ?? startBelow(stored, before))) await rows.raise(takeover, begun, to);
+}
+
+export async function continueAfter(series: OwnSeries, last: string, options: ContinueOptions): Promise<void> {
+  const { name, definition: cache, context } = series;
+  async function run(
+    look: () => Promise<Stored>,
+    store: () => Promise<Stored>,
+    rowsOf: (stored: Stored) => Rows,
+  ): Promise<void> {
+    // Before the definition is stored, in case it is the format that is wrong.
+    const { format } = await look();
+    if (options.tx) series.checkGapless(format);
+    const place = series.parse(last, options);
+    const stored = await store();
+    // Under {YY}{n}, a bare 711 is a number of the year 2071.
+    if (Number.parseInt(place.period ?? '', 10) > Number.parseInt(format.calendar.dayOf(new Date()), 10) + 1) {
+      const message = `${show(last)} is number ${place.n} of ${place.period} in series ${show(name)}, so the counters of this year stay as they are. If that is not meant, give the whole text, with its date.`;
+      warn(context.onError, message, name);
+    }
+    await raise(rowsOf(stored), stored, place, place.n + 1);
+  }
+  return (
+    InTransaction.run(series, options, (inside) =>
+      run(
+        () => inside.look(),
+        () => inside.refresh(),
+        () => inside,
+      ),
+    ) ??
+    series.call('continue', options.signal, (deadline) =>
+      run(
+        () => cache.look(deadline),
+        () => cache.refresh(deadline),
+        (stored) => ownRows(series, deadline, stored),
+      ),
+    )
+  );
+}
+
+export async function continueFrom(series: OwnSeries, options: ContinueFromOptions): Promise<ContinueReport> {
+  const columns = checkColumnOptions('continueFrom()', options, ['tx', 'dryRun']);
+  const dryRun = checkBoolean('dryRun', options.dryRun ?? false);
+  const { name, definition: cache } = series;
+  const { signal } = options;
+
+  async function run(inside?: InTransaction): Promise<ContinueReport> {
+    const known = await (inside?.look() ?? series.call('read', signal, (deadline) => cache.look(deadline)));
+    if (options.tx) series.checkGapless(known.format);
+    const committed = (await series.counters.list(name, signal)).filter(({ isTakeover }) => !isTakeover);
+    const highest = new Map<string, Place & { n: number }>();
+    const { scopes: _, ...found } = await readColumns(series, known, columns, committed, inside?.tx, (number) => {
+      const counter = counterName(name, number);
+      if (number.n > (highest.get(counter)?.n ?? -1)) highest.set(counter, number);
+    });
+    const { count, examples } = found.unreadable;
+    if (count > 0 && !dryRun && !columns.ignoreUnreadable) {
+      throw invalid(
+        `${count} of ${found.rows} texts, such as ${show(examples[0])}, are no numbers of series ${show(name)}, so nothing was raised. Check the format, and any scopeFrom and dateFrom. If they are another system's, pass them over with ignoreUnreadable (--ignore-unreadable).`,
+      );
+    }
+    const nexts = new Map(committed.map((counter) => [counterName(name, counter), counter.next]));
+    const raised: RaisedCounter[] = [];
+    for (const [counter, { period, scope, n }] of [...highest].sort(([a], [b]) => (a < b ? -1 : 1))) {
+      const from = inside && known.revision > 0 ? await inside.read(counter) : nexts.get(counter);
+      if (n >= (from ?? known.format.definition.start)) raised.push({ period, scope, from, to: n + 1 });
+    }
+    if (dryRun) return { dryRun, ...found, raised };
+    const stored = await (inside?.refresh() ?? series.call('continue', signal, (deadline) => cache.refresh(deadline)));
+    if (inside) for (const place of raised) await raise(inside, stored, place, place.to);
+    else {
+      await series.callForEach('continue', raised, signal, (deadline, place) =>
+        raise(ownRows(series, deadline, stored), stored, place, place.to),
+      );
+    }
+    return { dryRun, ...found, raised };
+  }
+  return InTransaction.run(series, options, run) ?? run();
+}
