@@ -10,13 +10,13 @@ CREATE TABLE IF NOT EXISTS "idframe_series" (
   definitions varchar(4000) NOT NULL
 );
 CREATE TABLE IF NOT EXISTS "idframe_series_keys" (
-  series_scope varchar(200) COLLATE "C" NOT NULL,
-  request_key varchar(200) COLLATE "C" NOT NULL,
+  series_scope text COLLATE "C" NOT NULL,
+  request_key text COLLATE "C" NOT NULL,
   first_n bigint NULL,
   how_many integer NOT NULL,
-  in_period varchar(10) NULL,
-  on_day varchar(10) NOT NULL,
-  in_format varchar(400) NOT NULL,
-  year_starts varchar(5) NOT NULL,
+  in_period text NULL,
+  on_day text NOT NULL,
+  in_format text NOT NULL,
+  year_starts text NOT NULL,
   PRIMARY KEY (series_scope, request_key)
 );

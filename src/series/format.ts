@@ -93,7 +93,9 @@ export class Format {
   }
 
   writeMany(slot: Slot, first: number, count: number): string[] {
-    return Array.from({ length: count }, (_, index) => this.write(slot, first + index));
+    const texts = [];
+    for (let n = first; n < first + count; n++) texts.push(this.write(slot, n));
+    return texts;
   }
 
   /** Undefined unless `write` can give this very text. `max` and `maxLength` limit only what is drawn. */

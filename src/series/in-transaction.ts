@@ -75,12 +75,13 @@ export class InTransaction {
 
   async take(count: number, call: Call): Promise<string[]> {
     const series = this.#series;
-    const { stored, move, first, record } = await this.#move((stored) => {
+    const { stored, move, outcome } = await this.#move((stored) => {
       const slot = series.slotOf(stored.format, call);
       const request = call.key === undefined ? undefined : requestOf(stored, slot, call.key, count);
       return { slot, request, count, counter: counterName(series.name, slot), last: stored.format.lastIn(slot) };
     });
     if (count === 0) return [];
+    const { first, record } = outcome;
     if (record && move.request) return textsOf(record, move.request, stored, move.slot);
     if (first === undefined) throw stored.format.exhausted(series.name, move.slot);
     return stored.format.writeMany(move.slot, first, count);
@@ -89,12 +90,12 @@ export class InTransaction {
   /** `before` is the row's value as `read` gave it. Never lowers it. */
   async raise(counter: string, before: number | undefined, to: number): Promise<void> {
     for (let next = before; next === undefined || next < to; ) {
-      const { move, first, ...missed } = await this.#move(({ format }) => {
+      const { move, outcome } = await this.#move(({ format }) => {
         const count = Math.max(0, to - (next ?? format.definition.start));
         return { counter, count, last: to - 1 };
       });
       if (move.count === 0) return;
-      next = first === undefined ? missed.next : first + move.count;
+      next = outcome.first === undefined ? outcome.next : outcome.first + move.count;
     }
   }
 
@@ -110,20 +111,20 @@ export class InTransaction {
   }
 
   /** By the definition in force. Gives neither `first` nor `record` only if the counter is too high. */
-  async #move<M extends Move>(plan: (stored: Stored) => M): Promise<Outcome & { stored: Stored; move: M }> {
+  async #move<M extends Move>(plan: (stored: Stored) => M): Promise<{ stored: Stored; move: M; outcome: Outcome }> {
     const gapless = this.#gapless;
     for (let round = 0; round < MOST_ROUNDS; round++) {
       const stored = this.#stored ?? (await this.refresh());
       const move = unlessOutdated(this.#isFresh, () => plan(stored));
       if (!move) this.#stored = undefined;
-      if (move?.count === 0) return { stored, move };
+      if (move?.count === 0) return { stored, move, outcome: {} };
       if (!move || !(gapless.isPrepared(move) || (await this.#prepare(stored, move)))) continue;
       checkSignal(this.#signal);
       const isInForce = async (): Promise<boolean> => (await this.refresh()).revision === stored.revision;
       const outcome = await gapless.draw(this.tx, stored, move, isInForce);
       const isDone = outcome.first !== undefined || outcome.record !== undefined;
       if (isDone || ((await isInForce()) && (outcome.next ?? 0) + move.count - 1 > move.last))
-        return { ...outcome, stored, move };
+        return { stored, move, outcome };
     }
     throw leftAlone(this.#series.name);
   }

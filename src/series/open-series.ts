@@ -18,6 +18,8 @@ const AT_ONCE = 200;
 export interface Call extends DrawOptions {
   date: Date | string;
   key: string | undefined;
+  /** The last answer of `slotOf`. */
+  checked?: { format: Format; slot: Slot };
 }
 
 /** What the calls of one handle share. */
@@ -68,10 +70,13 @@ export class OpenSeries<Context extends BaseContext = BaseContext> {
   }
 
   /** Throws unless the definition allows this draw. */
-  slotOf(format: Format, { scope, date, tx, key }: Call): Slot {
+  slotOf(format: Format, call: Call): Slot {
+    const { scope, date, tx, key, checked } = call;
+    if (checked?.format === format) return checked.slot;
     const slot = format.slotOf(scope, date);
     if (tx !== undefined) this.checkGapless(format);
     else if (format.definition.gapless && key === undefined) throw noTransaction('the call has no tx, and no key');
+    call.checked = { format, slot };
     return slot;
   }
 

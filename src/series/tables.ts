@@ -77,7 +77,9 @@ export function createSeriesTables(dialect: Dialect, tables: SeriesTables): [cou
 
 /** No column has the name of a counter's, so one statement can hold both tables with no alias. */
 export function createKeysTable(dialect: Dialect, table: string): string {
-  const { name, integer, bigint, text } = TYPES[dialect.name];
+  // PostgreSQL plans a check of each length anew for each draw.
+  const unchecked = { ...TYPES.postgres, name: 'text COLLATE "C"', text: (): string => 'text' };
+  const { name, integer, bigint, text } = dialect.name === 'postgres' ? unchecked : TYPES[dialect.name];
   return createTable(dialect, table, [
     `series_scope ${name} NOT NULL`,
     `request_key ${name} NOT NULL`,

@@ -27,6 +27,8 @@ export interface Template {
 /** Names, formats and scopes. Two spellings of one letter count as one, and MySQL would ignore a trailing space. */
 export function checkText(label: string, input: unknown, longest: number): string {
   if (typeof input !== 'string') throw invalid(`${label} must be a string, not ${show(input)}.`);
+  // The usual text needs no look into Unicode's tables.
+  if (input.length <= longest && /^[!-~]+$/.test(input)) return input;
   const text = input.normalize('NFC');
   if (!isPlainText(text, longest)) {
     throw invalid(

@@ -100,18 +100,18 @@ async function transactionId(tx: Transaction): Promise<string> {
 }
 
 /** The counter is locked first, so that a key is recorded only with the number that it gets. */
-function postgresUpdate({ entry, ...step }: Step): string {
+function postgresUpdate(step: Step): string {
+  const { table, key, count, guard, entry } = step;
   if (!entry) return update(step);
-  const counter = `(SELECT next_value FROM ${step.table} WHERE ${step.key} AND ${step.guard} FOR UPDATE) c`;
-  const recorded = `${entry.insert('next_value', counter)} ON CONFLICT DO NOTHING RETURNING 1`;
-  return `WITH recorded AS (${recorded}) ${update({ ...step, guard: 'EXISTS (SELECT 1 FROM recorded)' })}`;
+  const insert = entry.insert('next_value', `${table} WHERE ${key} AND ${guard} FOR UPDATE`);
+  return `WITH recorded AS (${insert} ON CONFLICT DO NOTHING RETURNING 1) UPDATE ${table} SET next_value = next_value + ${count} FROM recorded WHERE ${key}`;
 }
 
 const postgres: Statements = {
   async advance(tx, step) {
-    const guard = tx.id === undefined ? step.guard : `${BEGUN_AT} = ${tx.id} AND ${step.guard}`;
-    const after = await newValue(tx, postgresUpdate({ ...step, guard }));
-    if (!after && tx.id !== undefined && (await transactionId(tx)) !== tx.id) throw noTransaction(NOT_OPEN);
+    if (tx.id === undefined) return newValue(tx, postgresUpdate(step));
+    const after = await newValue(tx, postgresUpdate({ ...step, guard: `${BEGUN_AT} = ${tx.id} AND ${step.guard}` }));
+    if (!after && (await transactionId(tx)) !== tx.id) throw noTransaction(NOT_OPEN);
     return after;
   },
   script: (step) => [postgresUpdate(step)],

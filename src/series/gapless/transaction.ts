@@ -55,7 +55,7 @@ export function unknownKind(tx: unknown): Error {
 export const NOT_OPEN = 'tx has none open: it is a pool, is in autocommit, or has ended';
 
 export const isFunction = (value: unknown): boolean => typeof value === 'function';
-export const cells = (rows: Foreign): Row[] => Array.from(rows as object[], (row) => textRow(Object.values(row)));
+export const cells = (rows: Foreign): Row[] => [...rows].map((row) => textRow(Object.values(row)));
 
 /** For an ORM that hands on its driver's own result. */
 export function passing(

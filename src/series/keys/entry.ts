@@ -3,28 +3,37 @@ import type { Dialect, Row } from '../../stores/sql/dialect.js';
 import { equals, literal } from '../gapless/literals.js';
 import type { KeyRecord, KeyRequest } from './records.js';
 
+const DETAILS = ['how_many', 'in_period', 'on_day', 'in_format', 'year_starts'];
+const COLUMNS = `series_scope, request_key, ${DETAILS.join(', ')}, first_n`;
+
 /** One key's row, as pieces of SQL. */
 export class Entry {
   readonly table: string;
-  /** Finds the row. */
-  readonly where: string;
   readonly #dialect: Dialect;
-  readonly #id: string[];
-  readonly #details: Record<string, string>;
+  readonly #request: [owner: string, key: string];
+  readonly #id: string;
+  /** In the order of `DETAILS`. */
+  readonly #details: string[];
 
   constructor(dialect: Dialect, table: string, { owner, key, count, period, day, format, yearStarts }: KeyRequest) {
     const text = (value: string): string => literal(dialect.name, value);
     this.table = table;
-    this.where = `${equals(dialect.name, 'series_scope', owner)} AND ${equals(dialect.name, 'request_key', key)}`;
     this.#dialect = dialect;
-    this.#id = [text(owner), text(key)];
-    this.#details = {
-      how_many: String(count),
-      in_period: period === undefined ? 'NULL' : text(period),
-      on_day: text(day),
-      in_format: text(format),
-      year_starts: text(yearStarts),
-    };
+    this.#request = [owner, key];
+    this.#id = `${text(owner)}, ${text(key)}`;
+    this.#details = [
+      String(count),
+      period === undefined ? 'NULL' : text(period),
+      text(day),
+      text(format),
+      text(yearStarts),
+    ];
+  }
+
+  /** Finds the row. */
+  get where(): string {
+    const [owner, key] = this.#request;
+    return `${equals(this.#dialect.name, 'series_scope', owner)} AND ${equals(this.#dialect.name, 'request_key', key)}`;
   }
 
   get isAbsent(): string {
@@ -38,9 +47,8 @@ export class Entry {
 
   /** With `from`, only if that finds a row. */
   insert(first: string | number, from?: string): string {
-    const values = [...this.#id, ...Object.values(this.#details), first].join(', ');
-    const columns = `series_scope, request_key, ${Object.keys(this.#details).join(', ')}, first_n`;
-    return `INSERT INTO ${this.table} (${columns}) ${from ? `SELECT ${values} FROM ${from}` : `VALUES (${values})`}`;
+    const values = `${this.#id}, ${this.#details.join(', ')}, ${first}`;
+    return `INSERT INTO ${this.table} (${COLUMNS}) ${from ? `SELECT ${values} FROM ${from}` : `VALUES (${values})`}`;
   }
 
   /** For MySQL: locks the key, with a row that has no number yet. To look for a missing row would lock a gap. */
@@ -49,9 +57,7 @@ export class Entry {
   }
 
   assign(first: string | number): string {
-    return Object.entries({ first_n: first, ...this.#details })
-      .map(([column, value]) => `${column} = ${value}`)
-      .join(', ');
+    return [`first_n = ${first}`, ...DETAILS.map((column, at) => `${column} = ${this.#details[at]}`)].join(', ');
   }
 
   /** On MySQL the format is in hex, since the caller's connection may have a smaller character set. */
