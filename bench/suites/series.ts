@@ -31,7 +31,7 @@ export async function series({ url, query }: Bench): Promise<Results> {
       compare(
         'a second',
         figure('transactions with a draw by key', keyed.ours),
-        figure('with `UPDATE … RETURNING` and `INSERT` by hand', keyed.byHand),
+        figure('with that and an `INSERT` by hand', keyed.byHand),
         { atLeast: 0.85 },
       ),
       compare('a second', figure('gapless, 100 callers on 100 scopes', many), figure('on one scope', one), {

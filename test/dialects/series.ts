@@ -62,7 +62,7 @@ for (const [database, callers] of Object.entries(UNRUN_PAIRS)) {
         made: database === 'mssql' ? 'datetimeoffset' : 'timestamp(6) with time zone',
       };
       const pages = [[{ last: 'a-1' }]];
-      recorder.answers.unshift(
+      recorder.answers.push(
         [/AS f FROM \S*series_keys/i, () => (isRecorded() ? [record] : [])],
         [/LOWER\(table_name\)/, Object.entries(types).map(([column, type]) => ({ table: 'docs', column, type }))],
         [/MAX\(idframe_key\)/, () => pages.pop() ?? []],
@@ -79,7 +79,7 @@ for (const [database, callers] of Object.entries(UNRUN_PAIRS)) {
 
       const { name, definitions } = encode('invoice', 2, [checkSeriesOptions(GAPLESS)], true);
       const isDeleted = () => recorder.sent.some((text) => /DELETE FROM \S*series\W? WHERE/i.test(text));
-      recorder.answers.unshift(
+      recorder.answers.push(
         [/SELECT name, .* definitions FROM/, () => (isDeleted() ? [] : [{ name, revision: '2', definitions }])],
         [/SET @added/, [{ added: '1' }]],
       );
