@@ -69,7 +69,8 @@ export function checkSeriesOptions(options: SeriesOptions): Format {
 }
 
 function checkUnambiguous(format: string, template: Template): void {
-  if (!canMeet(template, template, true)) return;
+  const loose = template.tokens.filter(({ field }) => field === 'scope' || field === 'M' || field === 'D').length;
+  if (loose + Number(template.grows) < 2 || !canMeet(template, template, true)) return;
   throw invalid(
     template.has('M', 'D')
       ? `The format ${show(format)} lets fields with no fixed width run into each other: 1 and 11 would read as 11 and 1. Put a character other than a digit between them, or use {MM} and {DD}.`

@@ -56,8 +56,7 @@ async function fromFrames({ series, deadline, stored, slot, counter, count }: Dr
   const { format } = stored;
   const numbers = await series.counters.take(deadline, counter, count, format.definition, format.lastIn(slot));
   if (!numbers) return 'full';
-  if (!inUse.has(stored) && !series.definition.isRecent && (await series.definition.refresh(deadline)) !== stored)
-    return 'outdated';
+  if (!inUse.has(stored) && (await series.definition.recent(deadline)) !== stored) return 'outdated';
   inUse.add(stored);
   return numbers;
 }

@@ -86,6 +86,18 @@ onEach(Object.keys(ROWS), 'the audit', (sandbox, name) => {
     expect([report, pages]).toMatchObject([{ rows: 25_000, counters: [FOUND] }, [10_000, 20_000, 25_000]]);
   });
 
+  it('stops at an abort or a listener that throws, and works afterwards', async () => {
+    const db = await withSeries(sandbox);
+    const [series, from] = [db.open().series('t', { format: '{n}' }), await tableOf(db, 100_000, '')];
+    const controller = new AbortController();
+    const aborted = series.audit({ from, signal: controller.signal, onProgress: () => controller.abort() });
+    await expect(aborted).rejects.toMatchObject({ name: 'AbortError' });
+    await expect(series.audit({ from, onProgress: () => expect.fail('from the listener') })).rejects.toThrow(
+      'from the listener',
+    );
+    expect((await series.audit({ from })).rows).toBe(100_000);
+  });
+
   it('keeps no row in memory', async () => {
     const db = await withSeries(sandbox);
     const count = name === 'postgres' ? 1_000_000 : 200_000;

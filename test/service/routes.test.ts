@@ -166,7 +166,9 @@ it('describes every route in OpenAPI', async () => {
   const verbs = ['', '/next', '/take', '/frames', '/advance', '/reset'].map((verb) => `${S}/{name}${verb}`);
   const others = [S, '/api/segment/get/{name}', '/healthz', '/readyz', '/metrics', '/v1/status', '/openapi.json', '/'];
   others.push('/v1/batch/frames', '/v1/batch/create');
-  const series = ['', '/next', '/take', '/peek', '/continue-after'].map((verb) => `/v1/series/{name}${verb}`);
+  const series = ['', '/next', '/take', '/peek', '/continue-after', '/counters'].map(
+    (verb) => `/v1/series/{name}${verb}`,
+  );
   expect(Object.keys(paths).sort()).toEqual([...verbs, ...others, '/v1/series', ...series].sort());
   expect(paths[`${S}/{name}/take`].post).toMatchObject({
     parameters: expect.arrayContaining([

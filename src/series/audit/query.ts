@@ -41,6 +41,7 @@ export async function queryFor(
       ],
       ' AND ',
     ),
+    column: number.name,
     fallback: { column: dialect.quote(number.name), isInteger: isInteger(number) && dialect.name !== 'sqlite' },
     scopes: filters.find(({ column }) => column === scope)?.values,
   };

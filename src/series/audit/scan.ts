@@ -17,6 +17,7 @@ export interface Query {
   cells: string;
   where: Sql;
   /** The column of numbers, which a table with no better key is paged by. */
+  column: string;
   fallback: Key;
 }
 
@@ -58,11 +59,15 @@ export class Scanner {
   async scan(query: Query, visit: Visit): Promise<void> {
     const { dialect } = this.#series.database;
     const { table, cells, where } = query;
+    const all = sql`SELECT ${raw(cells)} FROM ${raw(table.quoted)} WHERE ${where}`;
     if (dialect.name === 'postgres') {
-      const declare = sql`DECLARE idframe_audit NO SCROLL CURSOR FOR SELECT ${raw(cells)} FROM ${raw(table.quoted)} WHERE ${where}`;
+      const declare = sql`DECLARE idframe_audit NO SCROLL CURSOR FOR ${all}`;
       return this.#tx ? this.#fetchWithin(this.#tx, declare, visit) : this.#fetchApart(declare, visit);
     }
-    const key = (await indexedKey(dialect, this.select, table)) ?? query.fallback;
+    const indexed = await indexedKey(dialect, this.select, table);
+    if (dialect.name === 'mysql' && !indexed && !this.#tx && !(await this.#leadsIndex(query)))
+      return this.#stream(all, visit);
+    const key = indexed ?? query.fallback;
     const by = raw(key.column);
     const highest = raw(key.isInteger ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
     // A page ends at a value, not at a count, so that rows with equal keys stay together under any collation.
@@ -99,13 +104,38 @@ export class Scanner {
     }
   }
 
-  /** The cursor outlasts any one attempt, so it is each step that has a time limit. */
-  async #fetchApart(declare: Sql, visit: Visit): Promise<void> {
-    const { database, dispatcher } = this.#series;
+  #fetchApart(declare: Sql, visit: Visit): Promise<void> {
+    return this.#inOneAttempt(visit, (attempt, visit) =>
+      this.#series.database.reading(attempt, async (select) => {
+        await select(sql`BEGIN; ${declare}`);
+        await fetchAll(select, visit);
+        await select(raw('COMMIT'));
+      }),
+    );
+  }
+
+  async #leadsIndex({ table: { schema, name }, column }: Query): Promise<boolean> {
+    const rows = await this.select(sql`SELECT 1 FROM INFORMATION_SCHEMA.STATISTICS
+      WHERE TABLE_SCHEMA = ${schema ?? raw('DATABASE()')} AND TABLE_NAME = ${name} AND COLUMN_NAME = ${column} AND SEQ_IN_INDEX = 1`);
+    return rows.length > 0;
+  }
+
+  /** Only where pages would each read the whole table: some proxies limit the rows of one query. */
+  #stream(query: Sql, visit: Visit): Promise<void> {
+    return this.#inOneAttempt(visit, async (attempt, visit) => {
+      const page: Row[] = [];
+      await this.#series.database.streaming(attempt, query, (row) => page.push(row) === PAGE && visit(page.splice(0)));
+      visit(page);
+    });
+  }
+
+  /** The query outlasts any one attempt, so it is each page that has a time limit. */
+  async #inOneAttempt(visit: Visit, read: (attempt: Attempt, visit: Visit) => Promise<void>): Promise<void> {
+    const { dispatcher } = this.#series;
     const signal = this.#signal;
     const { timeoutMs } = dispatcher.clock;
     const listeners: (() => void)[] = [];
-    const whole: Attempt = { timeoutMs, onAbandon: (listener) => void listeners.push(listener) };
+    const whole: Attempt = { timeoutMs, isScan: true, onAbandon: (listener) => void listeners.push(listener) };
     const abandon = (): void => {
       for (const listener of listeners.splice(0)) listener();
     };
@@ -113,13 +143,9 @@ export class Scanner {
     const watchdog = setTimeout(abandon, timeoutMs);
     const stopListening = signal && onAbort(signal, abandon);
     try {
-      await database.reading(whole, async (select) => {
-        await select(sql`BEGIN; ${declare}`);
-        await fetchAll(select, (rows) => {
-          visit(rows);
-          watchdog.refresh();
-        });
-        await select(raw('COMMIT'));
+      await read(whole, (rows) => {
+        visit(rows);
+        watchdog.refresh();
       });
     } catch (error) {
       checkSignal(signal);

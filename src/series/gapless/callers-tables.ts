@@ -1,6 +1,7 @@
 import { IdframeError } from '../../errors.js';
 import type { Deadline } from '../../scheduling/deadline.js';
 import { SharedWork } from '../../scheduling/shared-work.js';
+import type { Attempt } from '../../stores/frame-store.js';
 import { isFault } from '../../stores/sql/faults.js';
 import { raw, sql } from '../../stores/sql/fragment.js';
 import { qualify } from '../../stores/sql/names.js';
@@ -43,29 +44,36 @@ export class CallersTables {
   async findKeys(caller: Deadline, mayCreate = this.mayCreate): Promise<void> {
     if (this.hasKeys) return;
     await this.pin(caller);
-    await this.#findingKeys.join(caller, async (deadline) => {
-      try {
-        await this.#sql.select(deadline, raw(`SELECT 1 FROM ${this.keys} WHERE 1 = 0`));
-      } catch (error) {
-        if (!isFault(error, 'missing-table')) throw error;
-        if (!mayCreate) throw this.noKeys(error);
-        const statement = createKeysTable(this.#sql.database.dialect, this.keys);
-        await this.#sql.write(deadline, (session, attempt) => session.define(statement, attempt));
-      }
-      this.hasKeys = true;
-    });
+    await this.#findingKeys.join(caller, (deadline) =>
+      this.#sql.run(deadline, (attempt) => this.#findOrMakeKeys(attempt, mayCreate)),
+    );
   }
 
-  /** For those who may never use a key, and so need neither the table nor a right to it. */
-  async offerKeys(deadline: Deadline, mayCreate?: boolean): Promise<void> {
-    await this.findKeys(deadline, mayCreate).catch((error: IdframeError) => {
-      if (error.retryable || deadline.isEnded) throw error;
-    });
+  /** For those who may never use a key, and so need neither the table nor a right to it: one try, which may fail. */
+  async offerKeys(deadline: Deadline, mayCreate = this.mayCreate): Promise<void> {
+    if (this.hasKeys) return;
+    await this.pin(deadline);
+    await this.#sql.run(deadline, (attempt) => this.#findOrMakeKeys(attempt, mayCreate).catch(() => {}));
   }
 
   noKeys(cause: unknown): IdframeError {
     const message = `A draw with a key needs the table ${this.keys}, and with create: false none is made. Run the script from "idframe sql DIALECT --only series".`;
     return new IdframeError('NOT_FOUND', message, { cause });
+  }
+
+  /** If another process makes it at the same moment, the next try finds it. */
+  async #findOrMakeKeys(attempt: Attempt, mayCreate: boolean): Promise<void> {
+    const { database } = this.#sql;
+    try {
+      await database.reading(attempt, (select) => select(raw(`SELECT 1 FROM ${this.keys} WHERE 1 = 0`)));
+    } catch (error) {
+      if (!isFault(error, 'missing-table')) throw error;
+      if (!mayCreate) throw this.noKeys(error);
+      await database.writing(attempt, (session) =>
+        session.define(createKeysTable(database.dialect, this.keys), attempt),
+      );
+    }
+    this.hasKeys = true;
   }
 
   /** A caller's search path could lead to other tables of the same name, so its statements name our own connection's. */

@@ -5,6 +5,7 @@ import type { DrawOptions, Series, SeriesOptions, SeriesState } from '../../inde
 import { checkSeriesOptions, RESETS, UNIQUE_PER } from '../../series/definition.js';
 import { MAX_KEY, MAX_SCOPE, MAX_SERIES_NAME, MAX_SERIES_TAKE } from '../../series/limits.js';
 import { noSeries } from '../../series/stored.js';
+import { isFault } from '../../stores/sql/faults.js';
 import { checkKeys } from '../../validate.js';
 import { wantsText } from '../answers.js';
 import { Problem } from '../problems.js';
@@ -158,7 +159,12 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
         response: responses({ 200: answer('Their definitions', object({ series: { type: 'array', items: STATE } })) }),
       },
     },
-    async () => ({ series: await sequences.admit(() => ids.listSeries()) }),
+    // A table of the application's own may have the name that the definitions would have.
+    async () => ({
+      series: await sequences.admit(() =>
+        ids.listSeries().catch((error: unknown) => (isFault(error, 'rejected') ? [] : Promise.reject(error))),
+      ),
+    }),
   );
 
   app.get<Named & { Querystring: { earlier?: string } }>(

@@ -73,6 +73,26 @@ export class MysqlSession implements Session {
     return (await this.#queryIn<unknown[][]>(attempt, query)).map(textRow);
   }
 
+  async stream(query: Sql, visit: (row: Row) => void, attempt: Attempt): Promise<void> {
+    await this.#setLimits(attempt);
+    this.#querying = true;
+    await new Promise<void>((resolve, reject) => {
+      const hand = (row: unknown): void => {
+        try {
+          visit(textRow(row as unknown[]));
+        } catch (error) {
+          rows.off('result', hand);
+          reject(error);
+        }
+      };
+      // With no callback, a lost connection is reported to the connection alone.
+      this.#connection.once('error', reject);
+      const rows = this.#connection.query(query.render(literal)).on('result', hand).on('error', reject);
+      rows.on('end', () => resolve(void this.#connection.off('error', reject)));
+    });
+    this.#querying = false;
+  }
+
   /**
    * A whole transaction in one round trip. It reads the row on both sides of the update, because the
    * reply's insertId, the usual shortcut, is wrong under some triggers.
@@ -160,12 +180,13 @@ export class MysqlSession implements Session {
     return (this.#connection as Connection & { stream: Socket }).stream;
   }
 
+  #setLimits(attempt: Attempt): Promise<unknown> {
+    this.#limits = limitsFor(attempt);
+    return this.#query(raw(this.#limits));
+  }
+
   async #queryIn<T>(attempt: Attempt, statement: Sql): Promise<T> {
-    const limits = limitsFor(attempt);
-    if (limits !== this.#limits) {
-      this.#limits = limits;
-      await this.#query(raw(limits));
-    }
+    if (limitsFor(attempt) !== this.#limits) await this.#setLimits(attempt);
     try {
       return await this.#query<T>(statement);
     } catch (error) {

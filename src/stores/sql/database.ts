@@ -1,7 +1,8 @@
 import { IdframeError } from '../../errors.js';
 import type { Attempt } from '../frame-store.js';
-import type { Connector, Dialect, QualifiedName, Select, Session } from './dialect.js';
+import type { Connector, Dialect, QualifiedName, Row, Select, Session } from './dialect.js';
 import { SqlError, translate } from './faults.js';
+import type { Sql } from './fragment.js';
 import { Pool } from './pool.js';
 
 /** Lends out connections, turns drivers' errors into ours, and lets nothing be written where a commit can be lost. */
@@ -32,6 +33,11 @@ export class Database {
 
   reading<T>(attempt: Attempt, work: (select: Select) => Promise<T>): Promise<T> {
     return this.#use(attempt, (session) => work((query) => session.select(query, attempt)));
+  }
+
+  /** Only where the sessions have `stream`. */
+  streaming(attempt: Attempt, query: Sql, visit: (row: Row) => void): Promise<void> {
+    return this.#use(attempt, (session) => (session as Required<Session>).stream(query, visit, attempt));
   }
 
   writing<T>(attempt: Attempt, work: (session: Session) => Promise<T>): Promise<T> {

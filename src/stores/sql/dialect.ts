@@ -43,6 +43,8 @@ export interface Insert {
 export interface Session {
   readonly alive: boolean;
   select(query: Sql, attempt: Attempt): Promise<Row[]>;
+  /** One query whose rows are handed on as they come, where the database has no cursor for that. */
+  stream?(query: Sql, visit: (row: Row) => void, attempt: Attempt): Promise<void>;
   /** One round trip. Resolves to the rows that matched. */
   update(update: Update, attempt: Attempt): Promise<Row[]>;
   /** Resolves to false, or throws a `duplicate` fault, if the row exists. */
