@@ -178,3 +178,26 @@ describe('a key in memory', () => {
       await expect(all[0].next({ key, scope: 'a' })).rejects.toEqual(refusal(/key must/));
   });
 });
+
+/** Format 1. These texts never change: a new format adds its own, and a migration. */
+const FORMAT_1 = {
+  sqlite: `(series_scope TEXT NOT NULL, request_key TEXT NOT NULL, first_n INTEGER, how_many INTEGER NOT NULL, in_period TEXT,
+    on_day TEXT NOT NULL, in_format TEXT NOT NULL, year_starts TEXT NOT NULL, PRIMARY KEY (series_scope, request_key)) STRICT, WITHOUT ROWID`,
+  postgres: `(series_scope text COLLATE "C", request_key text COLLATE "C", first_n bigint, how_many integer NOT NULL, in_period text,
+    on_day text NOT NULL, in_format text NOT NULL, year_starts text NOT NULL, PRIMARY KEY (series_scope, request_key))`,
+  mysql: `(series_scope VARCHAR(200) COLLATE utf8mb4_bin, request_key VARCHAR(200) COLLATE utf8mb4_bin, first_n BIGINT,
+    how_many INT NOT NULL, in_period VARCHAR(10), on_day VARCHAR(10) NOT NULL, in_format VARCHAR(400) NOT NULL,
+    year_starts VARCHAR(5) NOT NULL, PRIMARY KEY (series_scope, request_key)) ENGINE = InnoDB CHARACTER SET utf8mb4 ROW_FORMAT = DYNAMIC`,
+};
+
+onEach(Object.keys(FORMAT_1), 'a table of keys of format 1', (sandbox, database) => {
+  it('gives each key its numbers, and takes new keys', async () => {
+    const db = await withSeries(sandbox);
+    await db.sql(`CREATE TABLE ${db.table}_series_keys ${FORMAT_1[database]}`);
+    await db.sql(`INSERT INTO ${db.table}_series_keys VALUES
+      ('t|acme', 'old', 41, 2, '2025-26', '2026-03-31', '{scope}/{FY}/{MM}/{n:3}', '04-01')`);
+    const series = db.open().series('t', GAPLESS);
+    expect(await series.take(2, { scope: 'acme', key: 'old' })).toEqual(['acme/2025-26/03/041', 'acme/2025-26/03/042']);
+    expect(await series.next({ scope: 'b', key: 'old' })).toBe('b-1');
+  });
+});
