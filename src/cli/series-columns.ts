@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { show } from '../errors.js';
+import { IdframeError, show } from '../errors.js';
 import type { AuditOptions, Series } from '../index.js';
 import type { Cases, ColumnReport } from '../series/contract.js';
 import type { ConnectionFlags } from './connection.js';
@@ -48,7 +48,10 @@ export function withColumnFlags(command: Command): Command {
 }
 
 /** With a progress bar on a terminal. */
-export function reading<T>(flags: ColumnFlags, work: (options: AuditOptions) => Promise<T>): Promise<T> {
+export async function reading<T extends ColumnReport>(
+  flags: ColumnFlags,
+  work: (options: AuditOptions) => Promise<T>,
+): Promise<T> {
   const { from, scopeFrom, dateFrom, ignoreUnreadable, where: filters = [], whereNull = [] } = flags;
   const where: Record<string, Filter[1][]> = Object.create(null);
   for (const [column, value] of [...filters, ...whereNull.map((column): Filter => [column, null])])
@@ -63,7 +66,14 @@ export function reading<T>(flags: ColumnFlags, work: (options: AuditOptions) => 
     onProgress(0);
   };
   const progress = process.stderr.isTTY ? { onProgress, onTotal } : {};
-  return work({ from, scopeFrom, dateFrom, ignoreUnreadable, where, ...progress }).finally(() => showStatus(''));
+  const options = { from, scopeFrom, dateFrom, ignoreUnreadable, where, ...progress };
+  const report = await work(options).finally(() => showStatus(''));
+  // After a typing error, "nothing to raise" and "in order" would both be false comfort.
+  if (report.rows > 0 || Object.keys(where).length === 0) return report;
+  throw new IdframeError(
+    'NOT_FOUND',
+    'No row with a number matches --where. Check the values. For a choice of them, repeat the flag: --where kind=a --where kind=b.',
+  );
 }
 
 export function textFindings({ unreadable, inexact }: ColumnReport): string[] {

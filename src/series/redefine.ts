@@ -115,6 +115,11 @@ function checkRoom({ name, context }: OwnSeries, held: Format, wanted: Format, c
     // A period that is over needs no more room.
     const slot = (counter.period ?? '') >= current ? wanted.slotIn(counter) : undefined;
     if (!slot) continue;
+    if (start > (held.definition.max ?? start) && counter.next < start) {
+      throw invalid(
+        `Series ${show(name)} would go on with ${show(wanted.write(slot, counter.next))}, between its old range and the new, since start applies only to new counters. Open a series of its own for the new range.`,
+      );
+    }
     const last = wanted.lastIn(slot);
     room = Math.min(room, last - counter.next + 1);
     if (counter.next <= last || last >= held.lastIn(slot)) continue;

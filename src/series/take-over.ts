@@ -2,7 +2,15 @@ import { invalid, show, warn } from '../errors.js';
 import type { Deadline } from '../scheduling/deadline.js';
 import { checkBoolean } from '../validate.js';
 import { checkColumnOptions, readColumns } from './audit/columns.js';
-import type { ContinueFromOptions, ContinueOptions, ContinueReport, Place, RaisedCounter } from './contract.js';
+import type {
+  ColumnReport,
+  ContinueFromOptions,
+  ContinueOptions,
+  ContinueReport,
+  Place,
+  RaisedCounter,
+} from './contract.js';
+import { Format } from './format.js';
 import { InTransaction } from './in-transaction.js';
 import type { OwnSeries } from './open-series.js';
 import { type Stored, startBelow } from './stored.js';
@@ -66,6 +74,28 @@ export async function continueAfter(series: OwnSeries, last: string, options: Co
   );
 }
 
+/** To pass over a text that is the series' own would let it come again, so that is offered last. */
+function unreadable({ name, format }: Stored, { rows, unreadable: { count, examples } }: ColumnReport): Error {
+  const refuse = (example: unknown, cure: string): Error =>
+    invalid(
+      `${count} of ${rows} rows, such as ${show(example)}, cannot be read as numbers of series ${show(name)}, so nothing was raised. ${cure}`,
+    );
+  const { definition, hides, template } = format;
+  const wider = new Format({ ...definition, format: definition.format.replace(/(\{n:\d+)\}/, '$1+}') });
+  const [ofShape, tooLong] = [format, wider].map((one) => examples.find((text) => one.resembles(text.trim())));
+  const beside = [hides.scope && 'scopeFrom', hides.period && 'dateFrom'].filter(Boolean).join(' or ');
+  if (ofShape && beside) {
+    const cure = `It has the format, so look at its ${beside}: that may be NULL, or binary. Fill it in, or read a view that gives it as text.`;
+    return refuse(ofShape, cure);
+  }
+  if (tooLong && !ofShape)
+    return refuse(tooLong, `It has outgrown {n:${template.width}}. First change that to {n:${template.width}+}.`);
+  return refuse(
+    examples[0],
+    "Check the format. If they are another system's, pass them over with ignoreUnreadable (--ignore-unreadable).",
+  );
+}
+
 export async function continueFrom(series: OwnSeries, options: ContinueFromOptions): Promise<ContinueReport> {
   const columns = checkColumnOptions('continueFrom()', options, ['tx', 'dryRun']);
   const dryRun = checkBoolean('dryRun', options.dryRun ?? false);
@@ -81,12 +111,7 @@ export async function continueFrom(series: OwnSeries, options: ContinueFromOptio
       const counter = counterName(name, number);
       if (number.n > (highest.get(counter)?.n ?? -1)) highest.set(counter, number);
     });
-    const { count, examples } = found.unreadable;
-    if (count > 0 && !dryRun && !columns.ignoreUnreadable) {
-      throw invalid(
-        `${count} of ${found.rows} texts, such as ${show(examples[0])}, are no numbers of series ${show(name)}, so nothing was raised. Check the format, and any scopeFrom and dateFrom. If they are another system's, pass them over with ignoreUnreadable (--ignore-unreadable).`,
-      );
-    }
+    if (found.unreadable.count > 0 && !dryRun && !columns.ignoreUnreadable) throw unreadable(known, found);
     const nexts = new Map(committed.map((counter) => [counterName(name, counter), counter.next]));
     const raised: RaisedCounter[] = [];
     for (const [counter, { period, scope, n }] of [...highest].sort(([a], [b]) => (a < b ? -1 : 1))) {

@@ -70,6 +70,20 @@ describe.each(Object.keys(RUNTIMES))('on %s', (name) => {
       console.log(await ids.sequence('orders').next());`;
     expect(await run(source)).toBe('true\n11\n');
   });
+
+  it.runIf(builtIn)(`draws on a gapless series in a transaction of ${builtIn}`, async () => {
+    const source = `import * as library from '${builtIn}';
+      import { createAllocator } from 'idframe';
+      const tx = new (library.DatabaseSync ?? library.Database)('app.db');
+      const series = createAllocator({ url: 'sqlite:app.db' }).series('t', { format: '{n}', gapless: true });
+      for (const [key, end] of [['a', 'ROLLBACK'], ['b', 'COMMIT'], ['a', 'COMMIT'], ['b', 'COMMIT']]) {
+        tx.exec('BEGIN IMMEDIATE');
+        console.log(await series.next({ tx, key }));
+        tx.exec(end);
+      }
+      console.log(await series.next({ tx }).catch((error) => error.code));`;
+    expect(await run(source)).toBe('1\n1\n2\n1\nINVALID_ARGUMENT\n');
+  });
 });
 
 describe('installers', () => {

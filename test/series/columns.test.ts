@@ -77,6 +77,30 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a column that tenants, drafts and credi
     await expect(series.audit({ from: column.from })).rejects.toEqual(refusal(/scopeFrom/));
   });
 
+  it.each([
+    ["('OLD', 1), ('W-1000', 1)", /"W-1000".*outgrown.*\{n:3\+\}\.$/],
+    ["('OLD', 1), ('W-005', NULL)", /"W-005".*its scopeFrom.*as text\.$/],
+  ])('is not to be passed over where it holds %s', async (rows, cure) => {
+    const db = await withSeries(sandbox);
+    const table = db.newTable('docs');
+    await db.sql(`CREATE TABLE ${table} (no VARCHAR(40), tenant INTEGER)`);
+    await db.sql(`INSERT INTO ${table} VALUES ${rows}`);
+    const series = db.open().series('t', { format: 'W-{n:3}', uniquePer: ['scope'] });
+    await expect(series.continueFrom({ from: `${table}.no`, scopeFrom: 'tenant' })).rejects.toEqual(refusal(cure));
+  });
+
+  const NUMBERS = { postgres: ['numeric(9)', 'real'], mysql: ['INT(4) ZEROFILL', 'DOUBLE'], sqlite: ['REAL', 'BLOB'] };
+
+  it.each(NUMBERS[name])('has the scope 7 in a column of type %s', async (type) => {
+    const db = await withSeries(sandbox);
+    const table = db.newTable('docs');
+    await db.sql(`CREATE TABLE ${table} (no VARCHAR(40), tenant ${type})`);
+    await db.sql(`INSERT INTO ${table} VALUES ('N1', 7.0)`);
+    const series = db.open().series('t', { format: 'N{n}', uniquePer: ['scope'] });
+    await series.continueFrom({ from: `${table}.no`, scopeFrom: 'tenant' });
+    expect(await series.next({ scope: 7 })).toBe('N2');
+  });
+
   const LATE = '2026-06-01 22:30:00';
   const DATES = {
     postgres: [

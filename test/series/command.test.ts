@@ -67,6 +67,10 @@ onEach(['sqlite'], 'series', (sandbox) => {
     expect((await series(`continue-from t ${column} --dry-run`)).stdout).toMatch(
       /x +- +8\n.*y +- +10\n.*Would raise 2.*needs --ignore/s,
     );
+    expect(await series(`continue-from t ${column} --where tenant=x,y`)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('repeat the flag'),
+    });
     expect((await series(`continue-from t ${column} --ignore-unreadable`)).stdout).toContain('Raised 2');
     const next = async () => (await series('next t --scope x --key order-1')).stdout;
     expect([await next(), await next()]).toEqual(['A8\n', 'A8\n']);

@@ -47,6 +47,14 @@ describe('redefine()', () => {
     expect(await series.next()).toBe('T121');
   });
 
+  it('refuses a second authorised range, since the counter would run between the two', async () => {
+    const series = processes()().series('t', { format: 'B{n:3}', start: 101, max: 102 });
+    await series.take(2);
+    await expect(series.redefine({ start: 501, max: 510 })).rejects.toEqual(refusal(/"B103".*series of its own/));
+    await series.redefine({ start: 103, max: 110 });
+    expect(await series.next()).toBe('B103');
+  });
+
   it('warns of a frame that would take all that is left', async () => {
     const heard = [];
     const series = processes({ onError: ({ message }) => heard.push(message) })().series('t', { format: 'T{n:2}' });

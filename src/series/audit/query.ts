@@ -33,7 +33,7 @@ export async function queryFor(
   const filters = where.map(([name, values]) => ({ column: column('Each key of where', name), values }));
   return {
     table,
-    cells: `${asText(dialect, number)} AS a, ${scope ? asText(dialect, scope) : 'NULL'} AS b, ${date} AS c`,
+    cells: `${asText(dialect, number)} AS a, ${scope ? asScope(dialect, scope) : 'NULL'} AS b, ${date} AS c`,
     where: join(
       [
         raw(`${dialect.quote(number.name)} IS NOT NULL`),
@@ -54,6 +54,15 @@ function asText(dialect: Dialect, { name, type }: Pick<Column, 'name' | 'type'>)
   const text = dialect.name === 'mssql' ? `CAST(${column} AS NVARCHAR(4000))` : dialect.asText(column);
   // Applications write a UUID in lower case, and the padding of a CHAR column is not theirs.
   return type === 'uniqueidentifier' ? `LOWER(${text})` : /^n?char\b/.test(type) ? `RTRIM(${text})` : text;
+}
+
+/** A number as the application gives it: 7, and not MySQL's 0007 or SQLite's 7.0. */
+function asScope(dialect: Dialect, column: Column): string {
+  const name = dialect.quote(column.name);
+  if (column.type.includes('zerofill')) return dialect.asText(`${name} + 0`);
+  if (dialect.name !== 'sqlite') return asText(dialect, column);
+  const whole = `CAST(${name} AS INTEGER)`;
+  return dialect.asText(`CASE WHEN typeof(${name}) = 'real' AND ${name} = ${whole} THEN ${whole} ELSE ${name} END`);
 }
 
 /** In UTC where the type has a zone, and never in the session's own style. */

@@ -48,7 +48,7 @@ export const postgres: Dialect = {
   createTable,
   batch,
   columnCatalog: (schema) => sql`
-    SELECT t.relname AS table_name, a.attname AS column_name,
+    SELECT t.relname::text AS table_name, a.attname::text AS column_name,
       format_type(COALESCE(NULLIF(y.typbasetype, 0), a.atttypid), GREATEST(a.atttypmod, y.typtypmod)) AS data_type
     FROM pg_class t
     JOIN pg_namespace n ON n.oid = t.relnamespace

@@ -15,7 +15,7 @@ const LONGEST_POLL_MS = 8;
 const COUNT_OTHER_TABLES = `SELECT count(*) FROM sqlite_schema WHERE type = 'table' AND sql NOT LIKE '%next_value%frame_size%'
   AND sql NOT LIKE '%revision%definitions%' AND sql NOT LIKE '%series_scope%request_key%'`;
 const SEPARATE_FILE =
-  'SQLite has one writer at a time, so no frame can be reserved while a write transaction is open on the file. Give the allocator a separate file (sqlite:ids.db), or take the IDs before the transaction begins.';
+  'SQLite has one writer at a time, so no frame can be reserved while a write transaction is open on the file. Take the IDs before the transaction begins, or pass it as tx to a gapless series. All others may have a separate file (sqlite:ids.db), but its counters start anew: first raise them above what was issued.';
 /** WAL mode would lower this to NORMAL. EXTRA is FULL, and in the other modes also syncs the journal's removal. */
 const DURABLE = [raw('PRAGMA synchronous = EXTRA'), raw('PRAGMA fullfsync = ON')];
 
