@@ -5,7 +5,23 @@ import type { BaseContext } from './context.js';
 import { differenceOf } from './definition.js';
 import type { Format } from './format.js';
 import { TRUST_MS } from './limits.js';
-import { checkAgrees, type DefinitionStore, decode, firstRow, isEarlier, noSeries, type Stored } from './stored.js';
+import {
+  checkAgrees,
+  type DefinitionStore,
+  decode,
+  firstRow,
+  isEarlier,
+  isSameRow,
+  noSeries,
+  type Stored,
+} from './stored.js';
+
+function beingChanged(name: string): IdframeError {
+  return new IdframeError(
+    'UNAVAILABLE',
+    `Series ${show(name)} is being corrected or deleted. End any transaction, and try again. If that change was broken off, repeat it, or undo it with "idframe series define --change" and no options.`,
+  );
+}
 
 /** One handle's copy of the stored definition, checked against the options that the handle was given. */
 export class DefinitionCache {
@@ -34,30 +50,32 @@ export class DefinitionCache {
     return performance.now() - this.#readAt < TRUST_MS;
   }
 
-  /** Reads the definition anew on the allocator's own connections, and stores it if it is missing. */
-  refresh(caller: Deadline): Promise<Stored> {
-    return this.#refreshing.join(caller, async (deadline) => {
-      const began = performance.now();
-      const stored = await deadline.retry(() => this.refreshFrom(this.#context.definitions(deadline), deadline));
-      this.#readAt = began;
-      return stored;
-    });
+  /**
+   * Reads the definition anew on the allocator's own connections, and stores it if it is missing. A call inside a
+   * transaction must not wait for a correction to end, since that may be waiting for the transaction.
+   */
+  async refresh(caller: Deadline, mayWait = true): Promise<Stored> {
+    for (;;) {
+      const stored = await this.#refreshing.join(caller, async (deadline) => {
+        const began = performance.now();
+        const stored = await deadline.retry(() => this.#readOrStore(this.#context.definitions(deadline), deadline));
+        this.#readAt = began;
+        return stored;
+      });
+      if (!stored.isWithdrawn) return stored;
+      if (!mayWait) throw beingChanged(this.#name);
+      await caller.backOff(beingChanged(this.#name));
+    }
   }
 
-  async recent(deadline: Deadline): Promise<Stored> {
-    return (this.isRecent && this.stored) || this.refresh(deadline);
+  async recent(deadline: Deadline, mayWait = true): Promise<Stored> {
+    return (this.isRecent && this.stored) || this.refresh(deadline, mayWait);
   }
 
-  async refreshFrom(store: DefinitionStore, deadline?: Deadline): Promise<Stored> {
-    let stored = await this.#read(store, deadline);
-    if (!stored && this.wanted && this.#context.create) await store.insert(firstRow(this.#name, this.wanted));
-    stored ??= await this.#read(store, deadline);
-    if (!stored) throw noSeries(this.#name);
-    if (!stored.isWithdrawn) return stored;
-    throw new IdframeError(
-      'UNAVAILABLE',
-      `Series ${show(this.#name)} is being corrected or deleted. If that was broken off, repeat it, or undo it with "idframe series define --change" and no options.`,
-    );
+  async refreshFrom(store: DefinitionStore): Promise<Stored> {
+    const stored = await this.#readOrStore(store, undefined);
+    if (stored.isWithdrawn) throw beingChanged(this.#name);
+    return stored;
   }
 
   /** For calls that change nothing: a definition that is not stored yet counts as it is given. */
@@ -86,11 +104,18 @@ export class DefinitionCache {
     return done;
   }
 
+  async #readOrStore(store: DefinitionStore, deadline: Deadline | undefined): Promise<Stored> {
+    let stored = await this.#read(store, deadline);
+    if (!stored && this.wanted && this.#context.create) await store.insert(firstRow(this.#name, this.wanted));
+    stored ??= await this.#read(store, deadline);
+    if (!stored) throw noSeries(this.#name);
+    return stored;
+  }
+
   async #read(store: DefinitionStore, deadline: Deadline | undefined): Promise<Stored | undefined> {
     const { wanted } = this;
     const row = await store.read(this.#name);
-    if (row && row.revision === this.stored?.revision && row.definitions === this.stored.definitions)
-      return this.stored;
+    if (isSameRow(row, this.stored)) return this.stored;
     if (row && this.#changing && this.stored && row.revision > this.stored.revision)
       await (deadline?.waitFor(this.#changing) ?? this.#changing);
     if (wanted !== this.wanted) return this.#read(store, deadline);

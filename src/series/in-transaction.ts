@@ -6,7 +6,7 @@ import type { Transaction } from './gapless/transaction.js';
 import { requestOf, textsOf } from './keys/records.js';
 import { MOST_ROUNDS } from './limits.js';
 import { type Call, type OwnSeries, unlessOutdated } from './open-series.js';
-import type { DefinitionStore, Stored } from './stored.js';
+import { type DefinitionStore, isSameRow, type Stored } from './stored.js';
 import { counterName } from './tables.js';
 
 /**
@@ -62,7 +62,7 @@ export class InTransaction {
     const cache = this.#series.definition;
     this.#stored = await (this.#definitions
       ? cache.refreshFrom(this.#definitions)
-      : this.#series.call('draw on', this.#signal, (deadline) => cache.refresh(deadline)));
+      : this.#series.call('draw on', this.#signal, (deadline) => cache.refresh(deadline, false)));
     this.#isFresh = true;
     return this.#stored;
   }
@@ -87,14 +87,16 @@ export class InTransaction {
     return stored.format.writeMany(move.slot, first, count);
   }
 
-  /** `before` is the row's value as `read` gave it. Never lowers it. */
+  /** `before` is the row's value as `read` gave it. Never lowers it, and makes it if it is missing. */
   async raise(counter: string, before: number | undefined, to: number): Promise<void> {
     for (let next = before; next === undefined || next < to; ) {
-      const { move, outcome } = await this.#move(({ format }) => {
+      const { stored, move, outcome } = await this.#move(({ format }) => {
         const count = Math.max(0, to - (next ?? format.definition.start));
         return { counter, count, last: to - 1 };
       });
-      if (move.count === 0) return;
+      if (move.count === 0 && (this.#gapless.isPrepared(move) || (await this.#prepare(stored, move))))
+        return this.#gapless.insert(this.tx, stored, counter);
+      if (move.count === 0) continue;
       next = outcome.first === undefined ? outcome.next : outcome.first + move.count;
     }
   }
@@ -120,7 +122,12 @@ export class InTransaction {
       if (move?.count === 0) return { stored, move, outcome: {} };
       if (!move || !(gapless.isPrepared(move) || (await this.#prepare(stored, move)))) continue;
       checkSignal(this.#signal);
-      const isInForce = async (): Promise<boolean> => (await this.refresh()).revision === stored.revision;
+      const isInForce = async (): Promise<boolean> => isSameRow(await this.refresh(), stored);
+      const isKnown = this.#isFresh || this.#series.definition.isRecent || gapless.isKnown(stored);
+      if (!isKnown && !(await gapless.isInForce(this.tx, stored, isInForce))) {
+        this.#stored = undefined;
+        continue;
+      }
       const outcome = await gapless.draw(this.tx, stored, move, isInForce);
       const isDone = outcome.first !== undefined || outcome.record !== undefined;
       if (isDone || ((await isInForce()) && (outcome.next ?? 0) + move.count - 1 > move.last))
@@ -133,9 +140,9 @@ export class InTransaction {
   #prepare(stored: Stored, move: Move): Promise<boolean> {
     const cache = this.#series.definition;
     return this.#series.call('draw on', this.#signal, async (deadline) => {
-      this.#stored = await cache.recent(deadline);
+      this.#stored = await cache.recent(deadline, false);
       if (this.#stored === stored) await this.#gapless.prepare(deadline, stored, move);
-      this.#stored = await cache.recent(deadline);
+      this.#stored = await cache.recent(deadline, false);
       return this.#stored === stored;
     });
   }

@@ -96,7 +96,7 @@ export class OpenSeries<Context extends BaseContext = BaseContext> {
     const beside = { scope, date: options.date ?? undefined };
     const trimmed = typeof text === 'string' ? text.trim().normalize('NFC') : '';
     const parsed = readAny(formats, trimmed, beside);
-    if (parsed && (scope === undefined || scope === parsed.scope)) return parsed;
+    if (parsed && (scope === undefined || scope === (parsed.scope ?? scope))) return parsed;
     const refuse = (why: string): Error => invalid(`${show(text)} is no number of series ${show(this.name)}${why}`);
     if (parsed) throw refuse(` in the scope ${show(scope)}. Leave the scope out.`);
     const alike = formats.find((format) => format.resembles(trimmed));

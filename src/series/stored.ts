@@ -68,6 +68,11 @@ export function encode(name: string, revision: number, formats: Format[], isWith
   );
 }
 
+/** The revision alone does not tell: a series that was deleted can come back with any. */
+export function isSameRow(a: DefinitionRow | undefined, b: DefinitionRow | undefined): boolean {
+  return a !== undefined && a.revision === b?.revision && a.definitions === b.definitions;
+}
+
 /** The row of a new series. */
 export function firstRow(name: string, format: Format): DefinitionRow {
   checkNewZone(format.definition.timeZone);

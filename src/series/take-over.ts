@@ -113,16 +113,19 @@ export async function continueFrom(series: OwnSeries, options: ContinueFromOptio
     });
     if (found.unreadable.count > 0 && !dryRun && !columns.ignoreUnreadable) throw unreadable(known, found);
     const nexts = new Map(committed.map((counter) => [counterName(name, counter), counter.next]));
-    const raised: RaisedCounter[] = [];
+    const [raised, due]: [RaisedCounter[], RaisedCounter[]] = [[], []];
     for (const [counter, { period, scope, n }] of [...highest].sort(([a], [b]) => (a < b ? -1 : 1))) {
       const from = inside && known.revision > 0 ? await inside.read(counter) : nexts.get(counter);
-      if (n >= (from ?? known.format.definition.start)) raised.push({ period, scope, from, to: n + 1 });
+      const place = { period, scope, from, to: n + 1 };
+      // One that starts above its numbers gets its row too, or a lower start would issue them again.
+      if (n >= (from ?? 0)) due.push(place);
+      if (n >= (from ?? known.format.definition.start)) raised.push(place);
     }
     if (dryRun) return { dryRun, ...found, raised };
     const stored = await (inside?.refresh() ?? series.call('continue', signal, (deadline) => cache.refresh(deadline)));
-    if (inside) for (const place of raised) await raise(inside, stored, place, place.to);
+    if (inside) for (const place of due) await raise(inside, stored, place, place.to);
     else {
-      await series.callForEach('continue', raised, signal, (deadline, place) =>
+      await series.callForEach('continue', due, signal, (deadline, place) =>
         raise(ownRows(series, deadline, stored), stored, place, place.to),
       );
     }

@@ -9,9 +9,8 @@ const MEANT: [abbreviation: RegExp, zones: string][] = [
   [/^M[SD]?T$/i, "'America/Denver' or 'America/Phoenix'"],
   [/^P[SD]?T$/i, "'America/Los_Angeles'"],
   [/^A[SD]T$/i, "'America/Halifax' or 'Asia/Riyadh'"],
-  [/^HST$/i, "'Pacific/Honolulu'"],
-  [/^WES?T$/i, "'Europe/Lisbon'"],
-  [/^EES?T$/i, "'Europe/Athens'"],
+  [/^WEST$/i, "'Europe/Lisbon'"],
+  [/^EEST$/i, "'Europe/Athens'"],
   [/^JST$/i, "'Asia/Tokyo'"],
   [/^AE[SD]?T$/i, "'Australia/Sydney'"],
   [/^EAT$/i, "'Africa/Nairobi'"],
@@ -23,9 +22,10 @@ export function suggestZone(timeZone: unknown): string {
   return meant ? meant[1] : "'Europe/Berlin' or 'UTC'";
 }
 
-/** For a zone that is about to be stored. One that is stored already goes on as it is. */
+/** For a zone that is about to be stored. Those let through are IANA's own names, and mean what people take them for. */
 export function checkNewZone(timeZone: string | undefined): void {
-  if (!timeZone || !/^(?!(UTC|UCT|GMT|Zulu|Cuba|Eire|Iran|PRC|RO[CK])$)[a-z]{3,4}$/i.test(timeZone)) return;
+  if (!timeZone || !/^(?!(UTC|UCT|GMT|Zulu|Cuba|Eire|Iran|PRC|RO[CK]|[CEMW]ET|HST)$)[a-z]{3,4}$/i.test(timeZone))
+    return;
   throw invalid(
     `timeZone ${show(timeZone)} is an abbreviation, which may stand for another zone than you mean. Name a place, such as ${suggestZone(timeZone)}.`,
   );

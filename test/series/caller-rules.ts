@@ -62,6 +62,25 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
     ]);
   });
 
+  it(`${name}: draws beside a nested transaction, and through a proxy for the current one`, async () => {
+    const { transaction, nested, draw, sibling, series } = await setUp();
+    await series.ready();
+    const drawn = [];
+    for (const selects of upTo(6)) {
+      const beside = (tx) => sibling(tx, selects % 3).then(() => nested?.(tx, (inner) => sibling(inner, selects >> 1)));
+      drawn.push((await transaction((tx) => Promise.all([draw(tx), beside(tx)])))[0]);
+    }
+    let current;
+    const get = (_, key) => (typeof current[key] === 'function' ? current[key].bind(current) : current[key]);
+    const proxy = new Proxy({}, { get });
+    const throughProxy = (tx) => {
+      current = tx;
+      return draw(proxy);
+    };
+    drawn.push(await transaction(throughProxy), await transaction(throughProxy));
+    expect(numbersIn(drawn)).toEqual(upTo(8));
+  });
+
   it(`${name}: draws in no later transaction with a tx that has ended`, async () => {
     const { transaction, draw, series, isConnection } = await setUp();
     const ended = [];

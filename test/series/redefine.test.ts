@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { memoryStore } from '../../src/index.js';
 import { allocator, onEach } from '../support/databases.js';
 import { eventually } from '../support/system.js';
-import { GAPLESS, INVOICE, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
+import { accountOn, GAPLESS, INVOICE, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
 
 const JUNE = { date: '2026-06-01' };
 const WIDER = { ...INVOICE, format: 'INV-{YYYY}-{n:4}' };
@@ -133,6 +133,90 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a series', (sandbox, name) => {
     expect(await db.knex.transaction((tx) => stale.next({ tx }))).toBe('B2');
   });
 
+  it('is not drawn on by its old definition where a new one has the same revision', async () => {
+    const db = await withSeries(sandbox);
+    const [never, yearly] = ['never', 'year'].map((reset) => ({ ...INVOICE, reset, gapless: true }));
+    const stale = db.open().series('t', never);
+    await stale.ready();
+    await db.open().deleteSeries('t');
+    await db.open().createSeries('t', yearly);
+    // As an older release defines it, or an account that cannot read the counters.
+    await db.sql(`UPDATE ${db.table}_series SET revision = 1`);
+    await expect(db.knex.transaction((tx) => stale.next({ tx }))).rejects.toEqual(refusal(/stored with reset "year"/));
+  });
+
+  it.each([
+    ['continueAfter', (series, _, tx) => series.continueAfter('INV-2026-711', { tx })],
+    ['continueFrom', (series, from, tx) => series.continueFrom({ from, tx })],
+  ])('has issued what %s found below its start', async (_, takeOver) => {
+    const db = await withSeries(sandbox);
+    await db.file(['INV-2026-711']);
+    const [apart, inside] = ['t', 'u'].map((name) => db.open().series(name, { ...INVOICE, start: 712, gapless: true }));
+    await takeOver(apart, db.from);
+    await db.knex.transaction((tx) => takeOver(inside, db.from, tx));
+    for (const series of [apart, inside]) {
+      await expect(series.redefine({ reset: 'never' })).rejects.toEqual(refusal(/numbers again/));
+      await series.redefine({ start: 1 });
+      expect(await series.next({ ...JUNE, key: 1 })).toBe('INV-2026-712');
+    }
+  });
+
+  it('misses no number where its first draw was rolled back after a change of start', async () => {
+    const db = await withSeries(sandbox);
+    const series = db.open().series('t', GAPLESS);
+    await series.ready();
+    await series.redefine({ start: 1000 });
+    const tryOut = (tx) => series.next({ tx, scope: 'a' }).then(() => Promise.reject(ROLLBACK));
+    await unlessRolledBack(db.knex.transaction(tryOut));
+    const verdicts = [(await series.audit({ from: db.from })).ok];
+    await series.redefine({ start: 2000 });
+    expect([...verdicts, (await series.audit({ from: db.from })).ok]).toEqual([true, true]);
+  });
+
+  if (name !== 'sqlite')
+    it('is changed by an account that has a right to the definitions alone', async () => {
+      const [db, heard] = [await withSeries(sandbox), []];
+      await db.open().createSeries('t', INVOICE);
+      const url = await accountOn(db, 'SELECT, INSERT, UPDATE', ['_series']);
+      const series = db.open({ url, onError: ({ message }) => heard.push(message) }).series('t');
+      await series.redefine({ format: WIDER.format });
+      await expect(series.redefine({ reset: 'never' })).rejects.toEqual(refusal(/numbers again/));
+      expect([await db.open().series('t').next(JUNE), heard]).toEqual([
+        'INV-2026-0001',
+        [expect.stringContaining('not checked')],
+      ]);
+    });
+
+  if (name !== 'sqlite')
+    it('refuses a draw in a transaction while it is corrected, since each would wait for the other', async () => {
+      const db = await withSeries(sandbox);
+      const series = db.open().series('t');
+      await db.open().createSeries('t', { ...MISTYPED, gapless: true });
+      await series.ready();
+      const correcting = db.open().series('t').redefine({ yearStarts: '04-01' });
+      await eventually(async () => (await db.knex(`${db.table}_series`).first()).revision === 2);
+      await sleep(100);
+      const draw = () =>
+        db.knex.transaction((tx) => series.next({ tx, ...JUNE }), { isolationLevel: 'repeatable read' });
+      await expect(draw()).rejects.toEqual(refusal(/^Series "t" is being corrected/, 'UNAVAILABLE'));
+      await correcting;
+      expect(await draw()).toBe('2026-27/1');
+    });
+
+  if (name === 'postgres')
+    it('stays if its first number waits in a two-phase commit', async () => {
+      const db = await withSeries(sandbox);
+      const series = db.open().series('t', GAPLESS);
+      await series.ready();
+      await db.knex.transaction(async (tx) => {
+        await series.next({ tx, scope: 'a' });
+        await tx.raw(`PREPARE TRANSACTION '${db.table}'`);
+      });
+      const committed = sleep(1500).then(() => db.sql(`COMMIT PREPARED '${db.table}'`));
+      const [deleted] = await Promise.allSettled([db.open().deleteSeries('t'), committed]);
+      expect(deleted.reason).toEqual(refusal(/has issued numbers/));
+    });
+
   if (name !== 'sqlite')
     it('stays if its first number is drawn but not yet committed', async () => {
       const db = await withSeries(sandbox);
@@ -152,6 +236,7 @@ onEach(['sqlite', 'postgres', 'mysql'], 'a series', (sandbox, name) => {
     const refused = refusal(/abbreviation.*Europe\/London/);
     await expect(db.open().series('t', options).next()).rejects.toEqual(refused);
     await expect(ids.createSeries('t', options)).rejects.toEqual(refused);
+    expect(await ids.createSeries('u', { ...INVOICE, timeZone: 'CET' })).toBe(true);
     await ids.createSeries('t', INVOICE);
     await expect(ids.series('t').redefine({ timeZone: 'BST' })).rejects.toEqual(refused);
     await db.sql(`UPDATE ${db.table}_series SET definitions = replace(definitions, 'Europe/Berlin', 'BST')`);

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { allocator, onEach } from '../support/databases.js';
 import { serve } from '../support/service.js';
-import { GAPLESS, INVOICE, numbersIn, refusal, upTo, withSeries } from './support.js';
+import { accountOn, GAPLESS, INVOICE, numbersIn, refusal, upTo, withSeries } from './support.js';
 
 const TOKENS = { IDFRAME_TOKEN: 'draw', IDFRAME_ADMIN_TOKEN: 'admin' };
 
@@ -30,6 +30,25 @@ onEach(['sqlite', 'postgres'], 'the service', (sandbox) => {
       { status: 400, detail: expect.stringContaining('two keys') },
       { status: 400, detail: expect.stringContaining('1 to 200') },
     ]);
+  });
+});
+
+onEach(['postgres', 'mysql'], 'a service with no right to keys', (sandbox) => {
+  it('ignores Idempotency-Key aloud, but never a key that a draw depends on', async () => {
+    const db = await withSeries(sandbox);
+    await db.open().createSeries('t', { format: 'T{n}' });
+    await db.open().createSeries('g', { format: 'G{n}', gapless: true });
+    await db.open().create('orders');
+    const url = await accountOn(db, 'SELECT, INSERT, UPDATE', ['', '_series', '_series_counters']);
+    const { call, status, output } = await serve(['--url', url, '--table', db.table], TOKENS);
+    const [token, headers] = ['draw', { 'idempotency-key': 'k' }];
+    expect((await call('POST /v1/series/t/next', { token, headers })).body).toEqual({ number: 'T1' });
+    expect([
+      await status('POST /v1/series/t/next?key=k', { token }),
+      await status('POST /v1/series/g/next', { token, headers }),
+    ]).toEqual([503, 503]);
+    expect(output.stderr + output.stdout).toContain('Idempotency-Key is ignored');
+    expect(await status('POST /v1/series/t/continue-after?number=T9&scope=a', { token: 'admin' })).toBe(204);
   });
 });
 

@@ -1,4 +1,5 @@
 import { expect, onTestFinished } from 'vitest';
+import { accountWith } from '../support/dba.js';
 
 export const INVOICE = { format: 'INV-{YYYY}-{n:3}', reset: 'year', timeZone: 'Europe/Berlin' };
 export const GAPLESS = { format: '{scope}-{n}', gapless: true };
@@ -33,4 +34,13 @@ export async function withSeries(sandbox) {
     file: (texts, via = db.knex) => via(table).insert(texts.map((text) => ({ [column]: text }))),
     filed: () => db.knex(table).pluck(column),
   };
+}
+
+/** The URL of a new account, with these rights on some of idframe's tables. */
+export async function accountOn(db, rights: string, suffixes: string[]) {
+  const url = await accountWith(db);
+  const { username } = new URL(url);
+  if (db.dialect === 'postgres') onTestFinished(() => db.sql(`DROP OWNED BY ${username}`));
+  for (const suffix of suffixes) await db.sql(`GRANT ${rights} ON ${db.table}${suffix} TO ${username}`);
+  return url;
 }

@@ -77,6 +77,7 @@ export class PostgresServer {
       port: this.port,
       unix_socket_directories: '',
       max_connections: 200,
+      max_prepared_transactions: 2,
       ...settings,
     };
     const flags = Object.entries(all).flatMap(([name, value]) => ['-c', `${name}=${value}`]);

@@ -94,7 +94,7 @@ function judge(tally: Tally, stored: Stored): Incomplete & { isSound: boolean } 
   const { period, scope, rows, lowest, highest, before = 0, after, seen } = tally;
   const { gapless, start } = stored.format.definition;
   const behind = rows > 0 && highest >= (after ?? start);
-  const first = Math.min(lowest, tally.takeover ?? startBelow(stored, Math.min(lowest, before - 1)));
+  const first = Math.min(lowest, tally.takeover ?? startBelow(stored, Math.min(lowest, before)));
   const drawn = behind || after === undefined ? highest : before - 1;
   // Each stretch of numbers is judged as the series was when they were drawn.
   const stretches = [

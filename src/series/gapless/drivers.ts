@@ -19,7 +19,7 @@ const pg: Kind = {
 
 /** `sql` of `begin()`, `savepoint()` or `reserve()`. Before version 4 it runs on after its transaction has ended. */
 const postgresJs: Kind = {
-  is: (tx) => isFunction(tx) && isFunction(tx.unsafe),
+  is: (tx) => isFunction(tx.unsafe),
   database: () => 'postgres',
   open(tx) {
     if (!isFunction(tx.savepoint ?? tx.release)) return undefined;
@@ -51,7 +51,7 @@ const pgPromise: Kind = {
 
 /** The `mariadb` and `mysql` drivers give rows with nothing around them, to a callback or as a promise. */
 const mariadbOrMysql: Kind = {
-  is: (tx) => isFunction(tx.beginTransaction) && ((isFunction(tx.isValid) && 'info' in tx) || tx._protocol),
+  is: (tx) => isFunction(tx.beginTransaction) && ((isFunction(tx.isValid) && tx.info !== undefined) || tx._protocol),
   database: () => 'mysql',
   open(tx) {
     const options = tx._protocol ? { typeCast: true } : { metaAsArray: false };

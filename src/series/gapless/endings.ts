@@ -23,7 +23,9 @@ function hide(owner: object, key: PropertyKey, value: unknown): void {
 }
 
 function endingsOf(connection: Foreign): Endings & { wrappers: WeakSet<object> } {
-  if (Object.hasOwn(connection, ENDINGS)) return connection[ENDINGS];
+  // Not read as a property: a proxy may send reads to another object than writes.
+  const held = Object.getOwnPropertyDescriptor(connection, ENDINGS)?.value;
+  if (held) return held;
   const endings = { transactions: 0, all: 0, wrappers: new WeakSet() };
   hide(connection, ENDINGS, endings);
   return endings;

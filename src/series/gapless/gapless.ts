@@ -7,7 +7,7 @@ import { raw } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../database.js';
 import { Entry } from '../keys/entry.js';
 import type { KeyRecord, KeyRequest } from '../keys/records.js';
-import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS } from '../limits.js';
+import { GAPLESS_TRUST_MS, MAX_OPEN_COUNTERS, TRUST_MS } from '../limits.js';
 import { lowestStart, type Stored } from '../stored.js';
 import { createKeysTable } from '../tables.js';
 import type { CallersTables } from './callers-tables.js';
@@ -121,7 +121,7 @@ export class Gapless {
     const lock = insert ? '' : ' FOR UPDATE';
     // Looking for a newer definition is a subquery to plan, so a busy series does not do it each time.
     const at = performance.now();
-    const isTrusted = this.#confirmed?.stored === stored && at - this.#confirmed.at < GAPLESS_TRUST_MS;
+    const isTrusted = this.#confirmedAgo(stored) < GAPLESS_TRUST_MS;
     const step = this.#stepOf(stored, move, isTrusted);
     for (let inserted = false; ; inserted = true) {
       const after = await this.#advance(tx, step);
@@ -138,9 +138,35 @@ export class Gapless {
           `The counter ${show(move.counter)} was there, but tx finds no row for it in ${step.table}. Check that tx is on the allocator's database. If the row is lost, give continueAfter() the whole text of the last number issued.`,
         );
       }
-      if (!(await this.#mayInsert(tx, stored, isInForce))) return {};
-      await tx.run(insert(step.table, literal(this.#dialect.name, move.counter), stored.format.definition.start));
+      if (!(await this.isInForce(tx, stored, isInForce))) return {};
+      await this.insert(tx, stored, move.counter);
     }
+  }
+
+  /** Makes a missing row, unless `prepare` has done that. */
+  async insert(tx: Transaction, { format }: Stored, counter: string): Promise<void> {
+    const name = literal(this.#dialect.name, counter);
+    const statement = this.#statements.insert?.(this.#tables.counters, name, format.definition.start);
+    if (statement) await tx.run(statement);
+  }
+
+  /** Whether a draw's own look at the revision is enough. After a pause, the series may have been deleted and defined anew. */
+  isKnown(stored: Stored): boolean {
+    return this.makesRowsApart || this.#confirmedAgo(stored) < TRUST_MS;
+  }
+
+  /** Our own connection is asked only if the transaction sees another definition: its snapshot may be old. */
+  async isInForce(tx: Transaction, stored: Stored, askApart: () => Promise<boolean>): Promise<boolean> {
+    const from = this.#fromDefinition(stored);
+    const [row] = await tx.select(`SELECT ${this.#dialect.asText('d.revision')} AS n, d.definitions AS m ${from}`);
+    if (Number(row?.[0]) > stored.revision) return false;
+    if (Number(row?.[0]) === stored.revision && row?.[1] === stored.definitions) return true;
+    if (!(await askApart())) return false;
+    const { seesCommits } = this.#statements;
+    const isElsewhere = `SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (SELECT 1 ${from})`;
+    if (!row && seesCommits && (await tx.select(isElsewhere))[0])
+      throw otherDatabase(`tx finds no series ${show(stored.name)}`);
+    return true;
   }
 
   /** In a transaction of our own, and only on a counter that is at `floor` or above. */
@@ -194,15 +220,8 @@ export class Gapless {
     }
   }
 
-  async #mayInsert(tx: Transaction, stored: Stored, isInForce: () => Promise<boolean>): Promise<boolean> {
-    const from = this.#fromDefinition(stored);
-    const [row] = await tx.select(`SELECT ${this.#dialect.asText('d.revision')} AS n ${from}`);
-    if (row) return Number(row[0]) <= stored.revision;
-    if (!(await isInForce())) return false;
-    const { seesCommits } = this.#statements;
-    if (seesCommits && (await tx.select(`SELECT 1 AS n WHERE ${seesCommits} AND NOT EXISTS (SELECT 1 ${from})`))[0])
-      throw otherDatabase(`tx finds no series ${show(stored.name)}`);
-    return true;
+  #confirmedAgo(stored: Stored): number {
+    return this.#confirmed?.stored === stored ? performance.now() - this.#confirmed.at : Number.POSITIVE_INFINITY;
   }
 
   #prefixed(tx: Transaction): Transaction {

@@ -73,15 +73,24 @@ const sequelize: Kind = {
   },
 };
 
+/** Their prototype. A transaction refuses to make a builder, but the class that it extends does not. */
+function kyselyBuilders(tx: Foreign): object | undefined {
+  let base = tx;
+  while (Object.getPrototypeOf(base)?.transaction) base = Object.getPrototypeOf(base);
+  try {
+    return Object.getPrototypeOf(base.transaction.call(tx));
+  } catch {
+    // A proxy around the transaction has none of its private fields.
+    return undefined;
+  }
+}
+
 const kysely: Kind = {
   is: (tx) => isFunction(tx.executeQuery) && isFunction(tx.selectFrom),
   database: (tx) => tx.getExecutor().adapter.constructor.name,
   open(tx) {
     if (!tx.isTransaction || tx.isCommitted || tx.isRolledBack) return undefined;
-    // A transaction refuses to make the builder whose prototype is wanted, but the class that it extends does not.
-    let base = tx;
-    while (Object.getPrototypeOf(base)?.transaction) base = Object.getPrototypeOf(base);
-    watchTransactions(Object.getPrototypeOf(base.transaction.call(tx)), 'execute');
+    watchTransactions(kyselyBuilders(tx), 'execute');
     const withConnection = async (work: (connection: Foreign) => unknown): Promise<Foreign> =>
       tx.getExecutor().provideConnection(work);
     let ended = hasEnded(tx, undefined);

@@ -26,6 +26,8 @@ const DRAW = {
   },
 };
 const KEY_HEADER = { type: 'object', properties: { 'idempotency-key': { ...TEXT, description: 'In place of key' } } };
+const IGNORED_KEY =
+  'Idempotency-Key is ignored: the account has no right to the table of keys. Run the scripts from "idframe sql DIALECT --only series" and "--only series-grants".';
 const OPTIONS = {
   format: TEXT,
   reset: { ...TEXT, enum: RESETS },
@@ -52,7 +54,7 @@ function typed(value: unknown): unknown {
 /** The header's value may stand in quotes, as its IETF draft asks. Node reads its bytes as Latin-1. */
 function keyOf({ raw }: FastifyRequest, given: unknown): unknown {
   const [header, second] = raw.headersDistinct['idempotency-key'] ?? [];
-  if (header === undefined) return given;
+  if (!header) return given;
   const bytes = Buffer.from(/^"(.*)"$/s.exec(header)?.[1]?.replace(/\\(["\\])/g, '$1') ?? header, 'latin1');
   const key = isUtf8(bytes) ? bytes.toString() : bytes.toString('latin1');
   if (second === undefined && String(given ?? key) === key) return key;
@@ -85,7 +87,14 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     const options = { ...parameters, key: keyOf(request, parameters.key) } as DrawOptions;
     return use(name, async (series) => {
       try {
-        if (options.key !== undefined) await ids.makeSeriesKeysTable();
+        if (options.key !== undefined) {
+          await ids.makeSeriesKeysTable().catch(async (error: unknown) => {
+            // Some clients send the header with every request, and older grants know of no keys.
+            if (!isFault(error, 'denied') || parameters.key !== undefined || (await stateOf(name)).gapless) throw error;
+            options.key = undefined;
+            request.log.warn({ series: name }, IGNORED_KEY);
+          });
+        }
         return await series.take(count as number, options);
       } catch (error) {
         if (!hasCode(error, 'INVALID_ARGUMENT') || options.key !== undefined || !(await stateOf(name)).gapless)
