@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { transactionOf } from '../../src/series/gapless/recognise.js';
 import { DIALECTS } from '../../src/stores/dialects.js';
 import { CALLERS } from './callers.js';
-import { GAPLESS, numbersIn, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
+import { accountOn, GAPLESS, numbersIn, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
 
 /** Holds each character that some ORM, driver or SQL mode gives a meaning to. */
 const ODD_SCOPE = `O'Neil "?" $1 :a @b \\ % _ |ü😀 /* -- ;`;
@@ -61,6 +61,38 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
       'a-2',
     ]);
   });
+
+  // On MySQL its driver prepares a statement and then runs it, and the rollback can come between the two.
+  if (name === 'Prisma')
+    it(`${name}: uses no number when the rollback follows at once on the write`, async () => {
+      const { transaction, draw, used, series } = await setUp();
+      await series.ready();
+      for (const key of [undefined, 'k']) {
+        let drawing;
+        const failAtWrite = (tx) =>
+          new Promise((_, reject) => {
+            const send = (method) => async (text) => {
+              if (/SET next_value/.test(text)) process.nextTick(reject, ROLLBACK);
+              return tx[method](text);
+            };
+            const [$queryRawUnsafe, $executeRawUnsafe] = ['$queryRawUnsafe', '$executeRawUnsafe'].map(send);
+            drawing = draw({ $queryRawUnsafe, $executeRawUnsafe }, 'a', key).catch(reject);
+          });
+        await unlessRolledBack(transaction(failAtWrite));
+        await drawing;
+      }
+      expect(await used()).toEqual([]);
+    });
+
+  if (database === 'mysql')
+    it(`${name}: draws for an account that may update only next_value`, async () => {
+      const { db, series } = await setUp();
+      await series.ready();
+      const url = await accountOn(db, 'SELECT', ['_series', '_series_counters']);
+      await db.sql(`GRANT UPDATE (next_value) ON ${db.table}_series_counters TO ${new URL(url).username}`);
+      const { transaction } = await CALLERS[name]({ ...packages, ...db, url });
+      expect(await transaction((tx) => series.take(2, { tx, scope: 'a' }))).toEqual(['a-1', 'a-2']);
+    });
 
   it(`${name}: draws beside a nested transaction, and through a proxy for the current one`, async () => {
     const { transaction, nested, draw, sibling, series } = await setUp();
@@ -130,6 +162,9 @@ export function itDrawsGaplessly(name: string, database: string, sandbox, packag
       [1, 2, 2, 2, 3].map((n) => `😀${n}`),
     );
 
+    // MySQL flags such text as binary, and some ORMs then take it for bytes.
+    if (database === 'mysql')
+      await db.sql(`ALTER TABLE ${db.docs} MODIFY doc_no VARCHAR(150) COLLATE utf8mb4_bin PRIMARY KEY`);
     const takeOver = async (tx) => {
       await sibling(tx, 0, `INSERT INTO ${db.docs} (doc_no) VALUES ('a-41')`);
       await series.continueAfter('b-7', { tx });

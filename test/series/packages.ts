@@ -7,7 +7,7 @@ import { ROOT, succeed } from '../support/programs.js';
 export function packagesIn(folder: string) {
   const load = createRequire(join(ROOT, folder, 'package.json'));
 
-  async function prismaClient(dialect) {
+  async function generateClient(dialect) {
     const place = join(ROOT, folder, 'build', `prisma-series-${dialect}`);
     mkdirSync(place, { recursive: true });
     const provider = { postgres: 'postgresql', mssql: 'sqlserver' }[dialect] ?? dialect;
@@ -23,6 +23,11 @@ export function packagesIn(folder: string) {
     const command = [load.resolve('prisma/build/index.js'), 'generate', '--schema', join(place, 'schema.prisma')];
     await succeed(process.execPath, command, { cwd: join(ROOT, folder), env: { ...engines, CHECKPOINT_DISABLE: '1' } });
     return load(join(place, 'generated')).PrismaClient;
+  }
+  const clients = {};
+  async function prismaClient(dialect) {
+    clients[dialect] ??= await generateClient(dialect);
+    return clients[dialect];
   }
   return { load, prismaClient };
 }

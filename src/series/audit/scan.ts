@@ -1,5 +1,6 @@
 import { checkSignal, onAbort } from '../../scheduling/signals.js';
 import type { Attempt } from '../../stores/frame-store.js';
+import { catalogCells } from '../../stores/sql/catalog.js';
 import type { Dialect, QualifiedName, Row, Select } from '../../stores/sql/dialect.js';
 import { raw, type Sql, sql } from '../../stores/sql/fragment.js';
 import type { SeriesDatabase } from '../database.js';
@@ -69,7 +70,9 @@ export class Scanner {
       return this.#stream(all, visit);
     const key = indexed ?? query.fallback;
     const by = raw(key.column);
-    const highest = raw(key.isInteger ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
+    // Prisma 6 takes MySQL's text for bytes, if its collation is binary.
+    const isCast = key.isInteger || dialect.name === 'mysql';
+    const highest = raw(isCast ? dialect.asText('MAX(idframe_key)') : 'MAX(idframe_key)');
     // A page ends at a value, not at a count, so that rows with equal keys stay together under any collation.
     for (let after = sql`${by} IS NOT NULL`; ; ) {
       const page = (from: Sql): Sql =>
@@ -177,7 +180,7 @@ async function indexedKey(dialect: Dialect, read: Select, { schema, name }: Qual
     sql`INFORMATION_SCHEMA.${raw(view)} WHERE TABLE_SCHEMA = ${inSchema} AND TABLE_NAME = ${name}`;
   const primary = sql`SELECT CONSTRAINT_NAME FROM ${ofTable('TABLE_CONSTRAINTS')} AND CONSTRAINT_TYPE = 'PRIMARY KEY'`;
   const [[column, type] = [], second] = await read(
-    sql`SELECT COLUMN_NAME, DATA_TYPE FROM ${ofTable('COLUMNS')}
+    sql`SELECT ${catalogCells(dialect, 'COLUMN_NAME', 'DATA_TYPE')} FROM ${ofTable('COLUMNS')}
       AND COLUMN_NAME IN (SELECT COLUMN_NAME FROM ${ofTable('KEY_COLUMN_USAGE')} AND CONSTRAINT_NAME IN (${primary}))`,
   );
   if (!column || second || !/int$|char$/.test(type ?? '')) return undefined;

@@ -200,10 +200,11 @@ const mysql: Statements = {
 
 /** For MySQL itself. A savepoint lasts only as long as a transaction does. */
 async function markedUpdate(tx: Transaction, step: Step, before: string): Promise<string> {
-  if (tx.isPrepared) return mysqlUpdate(step, before);
   // Sent together, since to release a savepoint drops all later ones: a sibling's must not fall between the two.
   const probe = (): Promise<unknown> => Promise.all([tx.run('SAVEPOINT idframe'), tx.run('RELEASE SAVEPOINT idframe')]);
-  const isOpen = (): Promise<boolean> => unless(/ER_SP_DOES_NOT_EXIST|SAVEPOINT idframe does not/, probe());
+  // Prisma can set no savepoint, but itself refuses any statement that is begun after its rollback.
+  const isOpen = async (): Promise<boolean> =>
+    tx.isPrepared || unless(/ER_SP_DOES_NOT_EXIST|SAVEPOINT idframe does not/, probe());
   try {
     return mysqlUpdate(await marked(tx, step, isOpen), before, UNMARK);
   } catch (error) {

@@ -14,15 +14,21 @@ export interface Column {
   type: string;
 }
 
+/** For a catalog's columns. MySQL flags them as binary or as long, and Prisma 6 can read neither. */
+export function catalogCells({ name }: Dialect, ...columns: string[]): Sql {
+  return raw(
+    columns.map((column) => (name === 'mysql' ? `CAST(${column} AS CHAR(1000)) AS ${column}` : column)).join(', '),
+  );
+}
+
 async function findColumns(
   dialect: Dialect,
   select: Select,
   schema: string | undefined,
   where: Sql,
 ): Promise<Column[]> {
-  const rows = await select(
-    sql`SELECT table_name, column_name, data_type FROM (${dialect.columnCatalog(schema)}) c WHERE ${where}`,
-  );
+  const cells = catalogCells(dialect, 'table_name', 'column_name', 'data_type');
+  const rows = await select(sql`SELECT ${cells} FROM (${dialect.columnCatalog(schema)}) c WHERE ${where}`);
   return rows.map(([table, name, type]) => ({
     table: table ?? '',
     name: name ?? '',
