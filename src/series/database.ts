@@ -4,7 +4,7 @@ import type { Operation } from '../scheduling/request.js';
 import type { Attempt } from '../stores/frame-store.js';
 import type { Database } from '../stores/sql/database.js';
 import type { Row, Session } from '../stores/sql/dialect.js';
-import { isFault } from '../stores/sql/faults.js';
+import { onFault } from '../stores/sql/faults.js';
 import type { Sql } from '../stores/sql/fragment.js';
 import type { SqlPlace } from '../stores/sql/place.js';
 import { type SeriesTables, seriesTables } from './tables.js';
@@ -37,17 +37,13 @@ export class SeriesDatabase {
 
   /** A missing table reads as an empty one. */
   selectIfAny(deadline: Deadline, query: Sql): Promise<Row[]> {
-    return this.select(deadline, query).catch((error: unknown) =>
-      isFault(error, 'missing-table') ? [] : Promise.reject(error),
-    );
+    return this.select(deadline, query).catch(onFault('missing-table', () => []));
   }
 
   /** A row or table that another process makes at the same moment will do as well. */
   write(deadline: Deadline, work: (session: Session, attempt: Attempt) => Promise<unknown>): Promise<unknown> {
     return this.run(deadline, (attempt) =>
-      this.database
-        .writing(attempt, (session) => work(session, attempt))
-        .catch((error: unknown) => isFault(error, 'duplicate') || Promise.reject(error)),
+      this.database.writing(attempt, (session) => work(session, attempt)).catch(onFault('duplicate', () => true)),
     );
   }
 

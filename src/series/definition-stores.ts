@@ -1,6 +1,6 @@
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Deadline } from '../scheduling/deadline.js';
-import { isFault } from '../stores/sql/faults.js';
+import { isFault, onFault } from '../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../stores/sql/fragment.js';
 import type { SeriesDatabase } from './database.js';
 import type { DefinitionRow, OwnDefinitionStore } from './stored.js';
@@ -26,7 +26,7 @@ export function sqlDefinitions(series: SeriesDatabase, deadline: Deadline): OwnD
   async function revisionAfterDeletion(name: string): Promise<string | null | undefined> {
     const query = sql`SELECT ${raw(dialect.asText('next_value'))} FROM ${counters} WHERE name = ${revisionName(name)}`;
     const rows = series.selectIfAny(deadline, query);
-    return (await rows.catch((error: unknown) => (isFault(error, 'denied') ? [] : Promise.reject(error))))[0]?.[0];
+    return (await rows.catch(onFault('denied', () => [])))[0]?.[0];
   }
 
   return {

@@ -1,6 +1,6 @@
 import { MAX_PAGE_SIZE } from '../limits.js';
 import type { Attempt } from '../stores/frame-store.js';
-import { isFault } from '../stores/sql/faults.js';
+import { onFault } from '../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../stores/sql/fragment.js';
 import type { SeriesDatabase } from './database.js';
 
@@ -40,8 +40,6 @@ export async function readCounters(
     WHERE ${where} ORDER BY name ${raw(limit(MAX_PAGE_SIZE))}`;
   const isHeld = sql`CASE WHEN EXISTS (SELECT 1 FROM ${table} c WITH (READPAST) WHERE c.name = t.name) THEN 0 ELSE 1 END`;
   const query = sql`IF ${READS_SNAPSHOTS} ${page(raw('0'), '')} ELSE ${page(isHeld, ' WITH (READUNCOMMITTED)')}`;
-  const rows = await database
-    .reading(attempt, (select) => select(query))
-    .catch((error: unknown) => (isFault(error, 'missing-table') ? [] : Promise.reject(error)));
+  const rows = await database.reading(attempt, (select) => select(query)).catch(onFault('missing-table', () => []));
   return rows.map(([name, next, held]) => ({ name: name ?? '', next: BigInt(next ?? 0), isHeld: held === '1' }));
 }

@@ -1,5 +1,5 @@
 import { IdframeError, invalid, show, warn } from '../errors.js';
-import { isFault } from '../stores/sql/faults.js';
+import { onFault } from '../stores/sql/faults.js';
 import { periodOf } from './calendar.js';
 import { checkChange, rivalOf } from './change.js';
 import type { SeriesChanges, SeriesCounter, SeriesOptions } from './contract.js';
@@ -36,11 +36,6 @@ function keepsChanging(name: string): IdframeError {
   );
 }
 
-/** An account may have the right to change definitions, and none to the counters. */
-function ifDenied<T>(work: Promise<T>, otherwise: () => T): Promise<T> {
-  return work.catch((error: unknown) => (isFault(error, 'denied') ? otherwise() : Promise.reject(error)));
-}
-
 export async function redefine(series: OwnSeries, changes: SeriesChanges, signal?: AbortSignal): Promise<Stored> {
   const { name, definition: cache } = series;
   const step = stepsOf(series, 'redefine', signal);
@@ -58,17 +53,23 @@ export async function redefine(series: OwnSeries, changes: SeriesChanges, signal
     }
     if (!held.isWithdrawn && !differenceOf(held.format.definition, wanted.definition)) return held;
     if (wanted.definition.timeZone !== held.format.definition.timeZone) checkNewZone(wanted.definition.timeZone);
-    if (rivalOf(held.formats, wanted) && !(await ifDenied(hasIssued(series, held, signal), () => true))) {
+    // An account may have the right to change definitions, and none to the counters.
+    if (
+      rivalOf(held.formats, wanted) &&
+      !(await hasIssued(series, held, signal).catch(onFault('denied', () => true)))
+    ) {
       const withdrawn = await withdraw(series, held, signal);
       if (withdrawn) await step((store) => store.replace(encode(name, withdrawn.revision + 1, [wanted])));
       continue;
     }
     checkChange(name, held.formats, wanted);
     const next = encode(name, held.revision + 1, [wanted, ...held.formats]);
-    await ifDenied(prepareCounters(series, held, wanted, signal), () => {
-      const message = `This account has no right to the counters of series ${show(name)}, so the change is not checked against them. Run "idframe doctor" with one that has.`;
-      warn(series.context.onError, message, name);
-    });
+    await prepareCounters(series, held, wanted, signal).catch(
+      onFault('denied', () => {
+        const message = `This account has no right to the counters of series ${show(name)}, so the change is not checked against them. Run "idframe doctor" with one that has.`;
+        warn(series.context.onError, message, name);
+      }),
+    );
     await step((store) => store.replace(next));
   }
   throw keepsChanging(name);

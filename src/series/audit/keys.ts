@@ -1,6 +1,6 @@
 import { MAX_PAGE_SIZE } from '../../limits.js';
 import type { Row } from '../../stores/sql/dialect.js';
-import { isFault } from '../../stores/sql/faults.js';
+import { onFault } from '../../stores/sql/faults.js';
 import { raw, type Sql, sql } from '../../stores/sql/fragment.js';
 import type { CounterAudit } from '../contract.js';
 import { ownerOf } from '../keys/records.js';
@@ -27,7 +27,7 @@ export async function nameKeys(series: OwnSeries, incomplete: Incomplete[], sign
       .call('read the keys of', signal, (deadline) =>
         place.selectIfAny(deadline, hasLockingReads(place) ? skippingLocked(query) : query(raw(''))),
       )
-      .catch((error: unknown) => (isFault(error, 'denied') ? [] : Promise.reject(error)));
+      .catch(onFault('denied', () => []));
   };
   if ((await page(sql`series_scope >= ${ownerOf(name)} AND series_scope < ${`${name}}`}`, 1)).length === 0) return;
 

@@ -5,7 +5,7 @@ import type { DrawOptions, Series, SeriesOptions, SeriesState } from '../../inde
 import { checkSeriesOptions, RESETS, UNIQUE_PER } from '../../series/definition.js';
 import { MAX_KEY, MAX_SCOPE, MAX_SERIES_NAME, MAX_SERIES_TAKE } from '../../series/limits.js';
 import { noSeries } from '../../series/stored.js';
-import { isFault } from '../../stores/sql/faults.js';
+import { isFault, onFault } from '../../stores/sql/faults.js';
 import { checkKeys } from '../../validate.js';
 import { wantsText } from '../answers.js';
 import { Problem } from '../problems.js';
@@ -170,9 +170,7 @@ export function addSeriesRoutes(app: FastifyInstance, sequences: Sequences): voi
     },
     // A table of the application's own may have the name that the definitions would have.
     async () => ({
-      series: await sequences.admit(() =>
-        ids.listSeries().catch((error: unknown) => (isFault(error, 'rejected') ? [] : Promise.reject(error))),
-      ),
+      series: await sequences.admit(() => ids.listSeries().catch(onFault('rejected', () => []))),
     }),
   );
 

@@ -67,6 +67,14 @@ export function isFault(error: unknown, fault: Fault): boolean {
   return error instanceof SqlError && error.fault === fault;
 }
 
+/** For `catch`: one fault gives a value instead, and any other error goes on. */
+export function onFault<T>(fault: Fault, otherwise: () => T): (error: unknown) => T {
+  return (error) => {
+    if (isFault(error, fault)) return otherwise();
+    throw error;
+  };
+}
+
 /** `fetch`, which a `connection` function may call, reports the network's faults as TypeErrors too. */
 function isProgramFault(error: unknown): error is Error {
   const { name, cause, message } = (error ?? {}) as Error;
