@@ -2,10 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { audit } from '../../src/stress/audit.js';
 import { Journal } from '../../src/stress/journal.js';
 import { Ledger } from '../../src/stress/ledger.js';
+import { judge } from '../../src/stress/series/run.js';
+import { newDatabase } from '../orm/compare/world.js';
 import { chromiumProgram, openPage } from '../support/browser.js';
 import { ALL, onEach, sandboxAt, tempFolder } from '../support/databases.js';
 import { idframe, idframeJson, launchCommand } from '../support/programs.js';
@@ -15,8 +17,17 @@ import { eventually } from '../support/system.js';
 const TABLES = {
   sqlite: "SELECT name FROM sqlite_schema WHERE name LIKE 'idframe_stress%' AND type = 'table'",
   oracle: 'SELECT table_name AS "name" FROM user_tables WHERE table_name LIKE \'idframe_stress%\'',
+  mysql: `SELECT table_name AS name FROM information_schema.tables
+    WHERE table_name LIKE 'idframe_stress%' AND table_schema = DATABASE()`,
   other: "SELECT table_name AS name FROM information_schema.tables WHERE table_name LIKE 'idframe_stress%'",
 };
+
+/** For a test that looks for a run's tables: their names are random, and other files run `stress` meanwhile. */
+async function ownDatabase(name) {
+  const { url, drop } = await newDatabase(name);
+  onTestFinished(drop);
+  return sandboxAt(url);
+}
 
 async function stressTables(db) {
   const rows = await db.knex.from(db.knex.raw(`(${TABLES[db.dialect] ?? TABLES.other}) t`));
@@ -41,9 +52,9 @@ async function underLoad(db, seconds = 60) {
   return { ...run, rowsTable, tmp };
 }
 
-onEach(ALL, 'stress', (sandbox) => {
+onEach(ALL, 'stress', (sandbox, name) => {
   it('shows violations for every broken strategy and none for idframe, and leaves nothing behind', async () => {
-    const db = await sandbox();
+    const db = await ownDatabase(name);
     const flags = ['--clients', '3', '--inserts', '1000', '--frame-size', '10', '--rollback', '10%', '--latency', '1'];
     const { status, runs } = await idframeJson(['stress', '--url', db.url, ...flags]);
     expect([status, runs.length]).toEqual([0, 5]);
@@ -77,9 +88,9 @@ onEach(ALL, 'stress', (sandbox) => {
   });
 });
 
-onEach(['sqlite', 'postgres', 'mysql'], 'stress', (sandbox) => {
+onEach(['sqlite', 'postgres', 'mysql'], 'stress', (sandbox, name) => {
   it('shows a restore repeating IDs, and a witness ending that', async () => {
-    const db = await sandbox();
+    const db = await ownDatabase(name);
     const report = join(tempFolder(), 'report.html');
     const args = ['stress', '--url', db.url, '--restore', '--clients', '2', '--inserts', '700', '--frame-size', '10'];
     const control = await idframeJson(args);
@@ -111,7 +122,7 @@ onEach(['sqlite', 'postgres', 'mysql'], 'stress', (sandbox) => {
   });
 });
 
-onEach(['postgres'], 'stress', (sandbox) => {
+onEach(['postgres'], 'stress', (sandbox, name) => {
   it('finds update-then-select sound with one client, and explains it', async () => {
     const flags = ['--clients', '1', '--inserts', '500', '--strategy', 'update-then-select'];
     const { stdout } = await idframe(['stress', '--url', (await sandbox()).url, ...flags]);
@@ -120,7 +131,7 @@ onEach(['postgres'], 'stress', (sandbox) => {
   });
 
   it('removes its tables, journals and processes on Ctrl-C', async () => {
-    const db = await sandbox();
+    const db = await ownDatabase(name);
     const { child, finished, tmp } = await underLoad(db);
     const clients = clientsOf(child);
     for (const pid of [...clients, child.pid]) process.kill(pid, 'SIGINT');
@@ -142,12 +153,37 @@ onEach(['postgres'], 'stress', (sandbox) => {
       ({ rowsTable }, db) => db.sql(`INSERT INTO ${rowsTable} SELECT max(id) + 300, 0 FROM ${rowsTable}`),
     ],
   ])('exits 1 if %s', async (_, verdict, interfere) => {
-    const db = await sandbox();
+    const db = await ownDatabase(name);
     const run = await underLoad(db, 3);
     await interfere(run, db);
     const { status, stdout } = await run.finished;
     expect([status, JSON.parse(stdout).verdict]).toEqual([1, expect.stringMatching(verdict)]);
   });
+});
+
+onEach(['postgres', 'sqlite'], 'stress --series', (_, name) => {
+  it('shows that only the gapless series has neither repeats nor gaps, and leaves no table', async () => {
+    const db = await ownDatabase(name);
+    const flags = ['--clients', '2', '--inserts', '120', '--rollback', '20%', '--url', db.url];
+    const { status, runs } = await idframeJson(['stress', '--series', ...flags]);
+    const faults = runs.map(({ strategy, repeated, missing }) => [strategy, repeated > 0, missing > 0]);
+    expect([status, faults]).toEqual([
+      0,
+      [
+        ['max-plus-one', true, false],
+        ...(name === 'sqlite' ? [] : [['native-sequence', false, true]]),
+        ['frames', false, true],
+        ['gapless', false, false],
+      ],
+    ]);
+    expect(await stressTables(db)).toEqual([]);
+  });
+});
+
+it('stress --series fails a run with a gap, a repeat or a lost row', () => {
+  const run = { strategy: 'gapless', clients: 1, committed: 5, repeated: 0, missing: 0 };
+  const faults = [{}, { missing: 1 }, { repeated: 1 }, { strategy: 'frames', repeated: 1 }, { committed: 4 }];
+  expect(faults.map((fault) => judge([{ ...run, ...fault }], 5).passed)).toEqual([true, false, false, false, false]);
 });
 
 onEach(['sqlite'], "stress's books", (sandbox) => {

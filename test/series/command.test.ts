@@ -1,5 +1,4 @@
 import { expect, it } from 'vitest';
-import { judge } from '../../src/stress/series/run.js';
 import { onEach } from '../support/databases.js';
 import { idframe, idframeJson } from '../support/programs.js';
 import { serve } from '../support/service.js';
@@ -127,29 +126,4 @@ onEach(['sqlite'], 'series', (sandbox) => {
     });
     expect((await call('GET /v1/series', { token })).body.series).toMatchObject([{ name: 'g', start: 5 }, body]);
   });
-});
-
-onEach(['postgres', 'sqlite'], 'stress --series', (sandbox, name) => {
-  it('shows that only the gapless series has neither repeats nor gaps, and leaves no table', async () => {
-    const db = await sandbox();
-    const flags = ['--clients', '2', '--inserts', '120', '--rollback', '20%', '--url', db.url];
-    const { status, runs } = await idframeJson(['stress', '--series', ...flags]);
-    const faults = runs.map(({ strategy, repeated, missing }) => [strategy, repeated > 0, missing > 0]);
-    expect([status, faults]).toEqual([
-      0,
-      [
-        ['max-plus-one', true, false],
-        ...(name === 'sqlite' ? [] : [['native-sequence', false, true]]),
-        ['frames', false, true],
-        ['gapless', false, false],
-      ],
-    ]);
-    if (name === 'sqlite') expect(await db.knex('sqlite_schema').whereLike('name', 'idframe%')).toEqual([]);
-  });
-});
-
-it('stress --series fails a run with a gap, a repeat or a lost row', () => {
-  const run = { strategy: 'gapless', clients: 1, committed: 5, repeated: 0, missing: 0 };
-  const faults = [{}, { missing: 1 }, { repeated: 1 }, { strategy: 'frames', repeated: 1 }, { committed: 4 }];
-  expect(faults.map((fault) => judge([{ ...run, ...fault }], 5).passed)).toEqual([true, false, false, false, false]);
 });
