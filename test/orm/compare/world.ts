@@ -103,7 +103,7 @@ export async function newDatabase(database: string, server = inject('servers').u
     };
   }
   await runAt(server, `CREATE DATABASE ${name}`);
-  const drop = () => runAt(server, `DROP DATABASE ${name}${database === 'postgres' ? ' WITH (FORCE)' : ''}`);
+  const drop = () => runAt(server, `DROP DATABASE ${name}${server.startsWith('postgres') ? ' WITH (FORCE)' : ''}`);
   return { name, url: Object.assign(new URL(server), { pathname: name }).href, drop };
 }
 
