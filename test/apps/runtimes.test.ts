@@ -118,6 +118,7 @@ describe('installers', () => {
       await registry(),
     ];
     const env = {
+      ...installerEnv(),
       PATH: dirname(process.execPath) + delimiter + process.env.PATH,
       YARN_DISABLE_SELF_UPDATE_CHECK: 'true',
     };

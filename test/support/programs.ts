@@ -8,7 +8,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const LIBRARY = new URL('../../dist/index.js', import.meta.url).href;
 const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
-// Node.js reads extra CA certificates at every start, and these programs reach only the tests' own servers.
+// Node.js reads extra CA certificates at every start, and only an installer needs them: see installerEnv.
 const cleanEnv = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(IDFRAME_|NODE_PATH|NODE_EXTRA_CA_CERTS)/.test(name)),
 );
