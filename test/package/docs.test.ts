@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, expect, it, onTestFinished } from 'vitest';
+import { newDatabase } from '../orm/compare/world.js';
 import { onEach, sandboxAt, tempFolder } from '../support/databases.js';
 import { generatePrismaClient } from '../support/prisma.js';
 import { ROOT, succeed } from '../support/programs.js';
@@ -25,7 +26,7 @@ const setUp = (language) => ['docs/orms.md', 'docs/series.md'].map((page) => blo
 const JAVA_TABLE =
   "CREATE TABLE id_gen (gen_name varchar(255) PRIMARY KEY, gen_value bigint); INSERT INTO id_gen VALUES ('orders', 1000)";
 
-onEach(['postgres'], 'the docs', (sandbox) => {
+onEach(['postgres'], 'the docs', () => {
   beforeAll(() => {
     mkdirSync(FOLDER, { recursive: true });
     generatePrismaClient(FOLDER, setUp('prisma'));
@@ -33,10 +34,8 @@ onEach(['postgres'], 'the docs', (sandbox) => {
 
   it.each(examples)('$page: the example $name prints what its comments say', async ({ page, name, code }) => {
     // A database of its own, since the examples name no schema.
-    const db = await sandbox();
-    await db.sql(`CREATE DATABASE ${db.table}`);
-    onTestFinished(() => db.sql(`DROP DATABASE ${db.table} WITH (FORCE)`));
-    const url = Object.assign(new URL(db.url), { pathname: db.table }).href;
+    const { url, drop } = await newDatabase('postgres');
+    onTestFinished(drop);
     await (await sandboxAt(url)).sql(`${setUp('sql')} ${JAVA_TABLE}`);
     const file = join(FOLDER, `${page.replace(/\W/g, '-')}-${name}.mjs`);
     writeFileSync(file, code);

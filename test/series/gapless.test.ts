@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { allScripts } from '../../src/cli/sql.js';
 import { DIALECTS } from '../../src/stores/dialects.js';
+import { newDatabase } from '../orm/compare/world.js';
 import { allocator, IS_MARIADB, onEach, tempFolder } from '../support/databases.js';
 import { accountWith, runScript } from '../support/dba.js';
 import { launchScript } from '../support/programs.js';
@@ -124,9 +125,9 @@ onEach(['postgres', 'mysql'], 'a gapless series', (sandbox, name) => {
 
   it('refuses a transaction on another database, and makes nothing there', async () => {
     const db = await withSeries(sandbox);
-    await db.sql(`CREATE DATABASE ${db.table}`);
-    onTestFinished(() => db.sql(`DROP DATABASE ${db.table}`));
-    const { transaction } = await driverOn(db, Object.assign(new URL(db.url), { pathname: db.table }).href);
+    const other = await newDatabase(name);
+    onTestFinished(other.drop);
+    const { transaction } = await driverOn(db, other.url);
     const draw = (ids) => transaction((tx) => ids.series('invoice', GAPLESS).next({ tx, scope: 'a' }));
     await expect(draw(db.open())).rejects.toEqual(refusal(/finds no table/));
     await expect(draw(allocator({ url: `sqlite:${join(tempFolder(), 'ids.db')}` }))).rejects.toEqual(
