@@ -86,7 +86,19 @@ function check(
   };
 }
 
-/** What every `FrameStore` must do. Give each case to your test runner. */
+/**
+ * What every `FrameStore` must do. Give each case to your test runner.
+ *
+ * @example
+ * ```js
+ * import { sqliteStore } from 'idframe';
+ * import { conformanceCases } from 'idframe/conformance';
+ *
+ * const open = () => sqliteStore({ path: 'scratch.db' }); // a new store of yours each time, over the same counters
+ * for (const { run } of conformanceCases) await run(open);
+ * console.log('conforms'); // conforms
+ * ```
+ */
 export const conformanceCases: readonly ConformanceCase[] = [
   check('reserves ranges one after another, from the start', async (store, name) => {
     assert.equal(await store.create(name, { start: 1000n }), true);

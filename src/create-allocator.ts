@@ -12,20 +12,26 @@ import { checkStoreMethods, concurrencyOf, type FrameStore } from './stores/fram
 import { checkBoolean, checkInteger, checkKeys } from './validate.js';
 import { Witness } from './witness/witness.js';
 
+/** Give either `url` or `store`. An unknown option is an error, here and everywhere else. */
 export interface AllocatorOptions extends StoreOptions, WitnessOptions {
   /** A database's connection string, `sqlite:PATH`, or the URLs of the service's replicas. */
   url?: string | readonly string[];
-  /** In place of `url`. The allocator closes it. */
+  /**
+   * In place of `url`: `memoryStore()`, a store with the driver's own options, or your own. The allocator closes it.
+   */
   store?: FrameStore;
-  /** Create the table and missing rows. Default true, but false with another system's layout. */
+  /** Whether to create the table and missing rows. Default true, but false with a `layout`. */
   create?: boolean;
-  /** The longest a call waits, retries included. Default 10,000. */
+  /** The longest that a call waits, with all its steps and retries. Default 10,000. */
   timeoutMs?: number;
-  /** How many calls may wait on one sequence before more get `OVERLOADED`. Default 100,000. */
+  /** How many calls may wait on one sequence. More get `OVERLOADED`. Default 100,000. */
   maxWaiters?: number;
-  /** False: fetch a frame only for a call that waits, so that no work outlives its call. Default true, but false in workerd. */
+  /**
+   * Whether to fetch the next frame ahead of need. With false, no work outlives its call. Default true, but false in
+   * workerd.
+   */
   prefetch?: boolean;
-  /** Hears of every failed attempt on a sequence, also of background refills that no caller sees, of repairs, and of warnings. */
+  /** Called for each failed attempt, also in the background, and for each repair and warning. */
   onError?: (error: IdframeError, sequence: string) => void;
 }
 
@@ -42,7 +48,15 @@ const KEYS = [
   ...STORE_KEYS,
 ];
 
-/** Checks the options and returns at once. The first call that needs the database connects to it. */
+/**
+ * Makes an allocator. Make one for each process, and share it. It connects at the first call that needs the database.
+ *
+ * @example
+ * ```js
+ * const local = createAllocator({ url: 'sqlite:ids.db', timeoutMs: 5000 });
+ * console.log(await local.sequence('orders').next()); // 1
+ * ```
+ */
 export function createAllocator(options: AllocatorOptions): Allocator {
   checkKeys('createAllocator()', options, KEYS);
   const {

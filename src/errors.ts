@@ -21,11 +21,21 @@ export interface IdframeErrorOptions {
 
 const BRAND = Symbol.for('idframe.error');
 
-/** Every failure that idframe reports. The driver's own error, where there is one, is the `cause`. */
+/**
+ * Every failure that idframe reports. The driver's own error, where there is one, is the `cause`.
+ *
+ * @example
+ * ```js
+ * import { IdframeError } from 'idframe';
+ *
+ * const error = await orders.take(-1).catch((thrown) => thrown);
+ * console.log(error instanceof IdframeError, error.code); // true INVALID_ARGUMENT
+ * ```
+ */
 export class IdframeError extends Error {
   override readonly name = 'IdframeError';
   readonly code: ErrorCode;
-  /** Whether the same request may succeed a moment later. By default only `UNAVAILABLE` is. */
+  /** Whether the same request may succeed a moment later. */
   readonly retryable: boolean;
   /** Set on a `REWOUND` that only `onError` hears of, because the witness has put the counter right. */
   declare readonly repaired?: true;

@@ -8,9 +8,12 @@ import type { Target } from './stores/url/target.js';
 import { witnessIsMain } from './witness/witness.js';
 
 export interface WitnessOptions {
-  /** A second store that fails independently: a database's connection string, or a store. The allocator closes it. */
+  /**
+   * A second database, which keeps a restore from repeating IDs: a connection string, or a store. The allocator closes
+   * it.
+   */
   witness?: string | FrameStore;
-  /** With a connection string as the witness: its table. Default `idframe_witness`. */
+  /** The witness's table, where `witness` is a connection string. Default `idframe_witness`. */
   witnessTable?: string;
 }
 

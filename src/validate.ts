@@ -1,7 +1,7 @@
 import { invalid, show } from './errors.js';
 import { INT64_MAX, MAX_NAME_LENGTH } from './limits.js';
 
-/** An ID as callers may write it. Above 2^53-1 it must be a bigint or a string, to stay exact. */
+/** An ID that you give. Above 2^53-1, give a bigint or a string. */
 export type IdInput = number | bigint | string;
 
 export function checkName(input: unknown): string {

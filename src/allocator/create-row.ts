@@ -28,7 +28,7 @@ async function tryWitness(
     return true;
   } catch (error) {
     if (!(error instanceof IdframeError) || error.code === 'CLOSED') throw error;
-    const message = `The witness learns of sequence ${show(name)} only at its next reservation. If its row was lost, give its max again. ${messageOf(deadline.whyExpired ?? error)}`;
+    const message = `The witness is not available, so it protects sequence ${show(name)} only from its next reservation. If this replaces a lost row, set its max again with "idframe alter". ${messageOf(deadline.whyExpired ?? error)}`;
     warn(onError, message, name);
     return false;
   } finally {

@@ -6,20 +6,25 @@ import { checkChoice, checkId, checkInteger, checkKeys, type IdInput, optional }
 export type IdType = 'number' | 'bigint';
 
 export interface CreateOptions {
-  /** The first ID; used only when the row is created. Default 1. */
+  /** The first ID, 0 or more. It counts only when the row is created. Default 1. */
   start?: IdInput;
-  /** The last ID; stored when the row is created. The lower of the row's and the handle's holds. */
+  /** The last ID. It is stored when the row is created. Where the row and the handle differ, the lower one holds. */
   max?: IdInput;
-  /** The first and smallest frame. Default: the row's, which is 50 for a new row. */
+  /** The first and smallest frame, up to 1,000,000,000. Default: the row's, which is 50 for a new row. */
   frameSize?: number;
 }
 
 export interface SequenceOptions extends CreateOptions {
-  /** How far frames grow with demand; equal to `frameSize` for fixed frames. Default 1,000,000. */
+  /** How far frames grow with demand. Set it to `frameSize` for fixed frames. Default 1,000,000. */
   maxFrameSize?: number;
-  /** `'number'`, the default, ends with `EXHAUSTED` after 2^53-1. */
+  /**
+   * `'number'`, the default, ends at 2^53-1. `'bigint'` ends at 2^63-2, since the row must hold the ID after the last.
+   */
   type?: IdType;
-  /** Key columns, each as `TABLE.COLUMN`. At first use, the counter is raised above their keys within `start` and `max`. */
+  /**
+   * Key columns, each as `TABLE.COLUMN`. At first use, and after `reset()`, the counter is raised above their keys.
+   * Only keys from `start` to `max` count.
+   */
   syncFrom?: string | readonly string[];
 }
 

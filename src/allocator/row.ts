@@ -224,7 +224,7 @@ export class Row {
       return greater(memory.highestSeen + 1n, mark);
     }
     const why = mark === undefined ? evidence : `so did its witness, whose mark is ${mark} and has been ${memory.mark}`;
-    const message = `Sequence ${show(this.name)} went back: ${why}. More IDs could be duplicates, so it is refused. Raise it above the keys in use (idframe sync), then call reset() or restart.`;
+    const message = `Sequence ${show(this.name)} went back: ${why}. More IDs could be duplicates, so it is refused. Was the database restored? Raise it above all IDs issued so far (idframe sync, with a --margin for those that are in no table), then call reset() or restart.`;
     throw new IdframeError('REWOUND', message, { cause });
   }
 
@@ -248,7 +248,7 @@ export class Row {
       if (!(await marks.copyMax(deadline, this.name, max < LAST_BIGINT_ID ? max : undefined, true))) return;
     } catch (error) {
       if (deadline.isEnded || !(error instanceof IdframeError) || error.retryable) throw error;
-      const message = `If the row of sequence ${show(this.name)} is lost, so is its max. Let the witness's account update max_value. ${error.message}`;
+      const message = `The witness could not copy the max of sequence ${show(this.name)}, so a lost row would come back without it. Let the witness's account update max_value. ${error.message}`;
       warn(this.context.onError, message, this.name);
     }
     memory.copiedMax = max;

@@ -16,6 +16,7 @@ export interface SyncOptions {
   fromUrl?: string;
   /** IDs to skip above the largest key, for those that were issued but are in no table. Default 0. */
   margin?: IdInput;
+  /** Only tell what would be raised. */
   dryRun?: boolean;
 }
 

@@ -46,18 +46,40 @@ export interface KeyFiller<Pairs extends Pair> extends WithKeys<Pairs> {
 }
 
 export interface KeyFillerOptions {
-  /** Through which a new sequence reads the keys in use. Without it, the counters' database is asked. */
+  /**
+   * The Drizzle database, through which a new sequence reads the keys in use. Without it, the counters' database is
+   * asked.
+   */
   db?: object;
 }
 
-/** For `tablesFilter` in drizzle.config: `drizzle-kit push` then leaves idframe's tables alone. */
+/**
+ * For `tablesFilter` in `drizzle.config.ts`. `drizzle-kit push` then leaves idframe's tables alone.
+ *
+ * @example
+ * ```js
+ * import { KEEP_TABLES } from 'idframe/drizzle';
+ *
+ * export default { dialect: 'postgresql', schema: './schema.ts', tablesFilter: [KEEP_TABLES] };
+ * ```
+ */
 export const KEEP_TABLES: string = `!${OWN_TABLE_PREFIX}*`;
 
 type TableSpec = KeySpec & { place: ColumnPlace; reader: TableReader };
 
 /**
- * Drizzle has no hook that can wait, so rows are filled before the insert. The key has no default, which
- * makes an insert that skips this step an error at compile time, except with SQLite's INTEGER PRIMARY KEY.
+ * Makes a function that fills rows' keys before you insert them, since Drizzle has no hook that can wait. Give the key
+ * no default.
+ *
+ * @example
+ * ```js
+ * import { keyFiller } from 'idframe/drizzle';
+ *
+ * const withKeys = keyFiller([[table, orders]], { db });
+ * const order = await withKeys(table, { item: 'tea' });
+ * await db.insert(table).values(order);
+ * console.log(order.id); // 1
+ * ```
  */
 export function keyFiller<const Pairs extends Pair>(
   tables: readonly Pairs[],

@@ -7,9 +7,12 @@ import type { IdSource } from './keys.js';
 import type { Flavour } from './tables/flavour.js';
 
 export interface UseIdsForAllOptions<Target> {
-  /** Also fill keys that are declared as generated. What schema tools see stays as declared. Default false. */
+  /**
+   * Also fill keys that are declared as generated. The schema stays as it is declared, so the column keeps its own
+   * counter. Default false.
+   */
   takeOverGenerated?: boolean;
-  /** Models to leave alone. */
+  /** Entities or models to leave alone, by class, base class or name. */
   except?: readonly Target[];
   /** As for `useIds`. */
   keysBeforeHooks?: boolean;

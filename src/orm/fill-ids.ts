@@ -16,13 +16,24 @@ export type Filled<Row, Key extends string, Id> = Omit<Row, Key> & {
 };
 
 export interface FillOptions<Key extends string, As extends KeyType | undefined> {
-  /** Default `'id'`. */
+  /** The key's property. Default `'id'`. */
   key?: Key;
   /** Converts new keys, as for a BIGINT column that is mapped as a string. */
   as?: As;
 }
 
-/** Copies of the rows, with each key that is null or undefined filled in, in row order, from one `take`. */
+/**
+ * Resolves to copies of the rows, with each key that is null or undefined filled in. The keys come in row order, from
+ * one `take`. Use it for inserts that no plugin covers. The entries for Knex, Drizzle and Kysely export it too.
+ *
+ * @example
+ * ```js
+ * import { fillIds } from 'idframe';
+ *
+ * const rows = await fillIds(orders, [{ item: 'tea' }, { id: 7, item: 'milk' }]);
+ * console.log(rows.map(({ id }) => id)); // [ 1, 7 ]
+ * ```
+ */
 export async function fillIds<
   Id,
   Row extends object,

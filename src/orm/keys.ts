@@ -13,7 +13,10 @@ export const KEY_TYPES = ['number', 'bigint', 'string'] as const;
 /** How a column wants its key. Undefined leaves it as the source gave it. */
 export type KeyType = (typeof KEY_TYPES)[number];
 
-/** A source, or a source with the key's name where that is not the primary key (or, with no model, `id`). */
+/**
+ * Where a table's keys come from. `key` names the key, where it is not the primary key, or not `id` in Knex, Kysely
+ * and Prisma.
+ */
 export type Binding = IdSource | { sequence: IdSource; key?: string };
 
 export interface KeySpec {

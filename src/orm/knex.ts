@@ -22,26 +22,73 @@ type Inserted<Row, Bound> = Omit<Row, KeyOf<Bound>> & { [_ in KeyOf<Bound>]: IdO
 
 /** Inserts into the tables of a map, filling missing keys. Made by `withIds`. */
 export interface KeyedKnex<Tables extends Record<string, Binding>> {
-  /** Resolves to copies of the rows, with their keys. Any number of rows goes in, all or none. */
+  /**
+   * Inserts rows, all or none, and resolves to copies with their keys. A large insert is split to fit the database's
+   * limits.
+   *
+   * @example
+   * ```js
+   * import { withIds } from 'idframe/knex';
+   *
+   * const db = withIds(knex, { orders });
+   * const rows = await db.insert('orders', [{ item: 'tea' }, { item: 'milk' }]);
+   * console.log(rows[1].id); // 2
+   * ```
+   */
   insert<Table extends keyof Tables & string, Row extends NewRow<Table, KeyOf<Tables[Table]>>>(
     table: Table,
     rows: readonly Row[],
   ): Promise<Inserted<Row, Tables[Table]>[]>;
+  /** Inserts one row, and resolves to a copy with its key. */
   insert<Table extends keyof Tables & string, Row extends NewRow<Table, KeyOf<Tables[Table]>>>(
     table: Table,
     row: Row,
   ): Promise<Inserted<Row, Tables[Table]>>;
-  /** Where a row meets one with the same `conflict` columns, it updates the columns that it names, but not the key. */
+  /**
+   * Inserts rows in their order. Where one meets a row with the same `conflict` columns, it updates the columns that
+   * it names, but not the key.
+   *
+   * @example
+   * ```js
+   * import { withIds } from 'idframe/knex';
+   *
+   * const db = withIds(knex, { orders });
+   * await db.upsert('orders', [{ item: 'tea' }, { item: 'tea' }], 'item');
+   * console.log(await knex('orders').pluck('id')); // [ 1 ]
+   * ```
+   */
   upsert<Table extends keyof Tables & string, Row extends NewRow<Table, KeyOf<Tables[Table]>>>(
     table: Table,
     rows: Row | readonly Row[],
     conflict: string | readonly string[],
   ): Promise<void>;
-  /** The same, inside a transaction. */
+  /**
+   * The same calls, inside a transaction.
+   *
+   * @example
+   * ```js
+   * import { withIds } from 'idframe/knex';
+   *
+   * const db = withIds(knex, { orders });
+   * const order = await knex.transaction((trx) => db.in(trx).insert('orders', { item: 'tea' }));
+   * console.log(order.id); // 1
+   * ```
+   */
   in(transaction: Knex.Transaction): KeyedKnex<Tables>;
 }
 
-/** `tables` maps each table's name to its sequence, or to `{ sequence, key }` where the key is not `id`. */
+/**
+ * Gives you `insert` and `upsert` that fill missing keys. `tables` maps each table's name to its sequence, or to `{
+ * sequence, key }` where the key is not `id`.
+ *
+ * @example
+ * ```js
+ * import { withIds } from 'idframe/knex';
+ *
+ * const db = withIds(knex, { orders });
+ * console.log((await db.insert('orders', { item: 'tea' })).id); // 1
+ * ```
+ */
 export function withIds<const Tables extends Record<string, Binding>>(knex: Knex, tables: Tables): KeyedKnex<Tables> {
   const specs = specsByTable(tables);
   // A hand-made fake, as in a unit test, has no tables to read.

@@ -10,8 +10,17 @@ import { TableReader } from './tables/reader.js';
 export { fillIds, type IdSource } from './fill-ids.js';
 
 /**
- * Wraps a dialect so that every insert into these tables gets its missing keys. Tables and keys are named as
- * the database names them. A query is compiled with placeholders, which become keys each time it runs.
+ * Wraps a dialect so that every insert into these tables gets its missing keys. Name tables and keys as the database
+ * does. A compiled query gets new keys each time that it runs.
+ *
+ * @example
+ * ```js
+ * import { withIds } from 'idframe/kysely';
+ *
+ * const db = new Kysely({ dialect: withIds(dialect, { orders }) });
+ * const order = await db.insertInto('orders').values({ item: 'tea' }).returning('id').executeTakeFirst();
+ * console.log(order.id); // 1
+ * ```
  */
 export function withIds(dialect: Dialect, tables: Record<string, Binding>): Dialect {
   const specs = specsByTable(tables);

@@ -14,7 +14,17 @@ export type { UseIdsOptions } from './models.js';
 /** An entity's name, its `EntitySchema`, or its class or a base class. */
 type Target = string | { readonly meta: { className: string } } | (abstract new (...args: never[]) => object);
 
-/** Gives these entities, or all that extend these classes, their keys. Call it after `MikroORM.init()`. */
+/**
+ * Fills the keys of these entities, or of all that extend these classes. Call it after `MikroORM.init()`.
+ *
+ * @example
+ * ```js
+ * import { useIds } from 'idframe/mikro-orm';
+ *
+ * useIds(orm, [[Order, orders]]);
+ * console.log(await orm.em.fork().insert(Order, { item: 'tea' })); // 1
+ * ```
+ */
 export function useIds(orm: Orm, entities: Iterable<readonly [Target, Binding]>, options?: UseIdsOptions): void {
   const hooks = hookInto(orm, () => new MikroKeys(orm));
   hooks.entities.add(entities, options);
@@ -23,11 +33,16 @@ export function useIds(orm: Orm, entities: Iterable<readonly [Target, Binding]>,
 }
 
 /**
- * Gives each entity with one integer key the sequence that is named after its table, capped to the key's type.
- * Pairs given to `useIds` come first. Call it after `MikroORM.init()`.
+ * Fills the keys of all entities whose key is one integer column. Each gets the sequence that is named after its
+ * table, with the key type's limit as `max`. Pairs given to `useIds` come first. Call it after `MikroORM.init()`.
  *
  * @example
- * useIdsForAll(orm, createAllocator({ url }), { takeOverGenerated: true });
+ * ```js
+ * import { useIdsForAll } from 'idframe/mikro-orm';
+ *
+ * useIdsForAll(orm, ids, { takeOverGenerated: true });
+ * console.log(await orm.em.fork().insert(Order, { item: 'tea' })); // 1
+ * ```
  */
 export function useIdsForAll(orm: Orm, ids: Allocator, options?: UseIdsForAllOptions<Target>): void {
   const rule = new EveryTable(ids, options);
@@ -36,8 +51,16 @@ export function useIdsForAll(orm: Orm, ids: Allocator, options?: UseIdsForAllOpt
 }
 
 /**
- * For the `extensions` of MikroORM's configuration, which its command line reads too: the schema generator and
- * migrations leave idframe's tables alone. Name those that you have renamed.
+ * Keeps the schema generator and migrations from dropping idframe's tables. Put it in the `extensions` of MikroORM's
+ * configuration, which its command line reads too. Name any table that you have renamed.
+ *
+ * @example
+ * ```js
+ * import { defineConfig } from '@mikro-orm/postgresql';
+ * import { keepTables } from 'idframe/mikro-orm';
+ *
+ * export default defineConfig({ entities: [Order], extensions: [keepTables('ids')] });
+ * ```
  */
 export function keepTables(...renamed: string[]): { register(orm: Orm): void } {
   return {

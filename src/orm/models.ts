@@ -18,7 +18,7 @@ export interface ModelReader<Model> {
 }
 
 export interface UseIdsOptions {
-  /** False: hooks that were added before `useIds` find no key yet, and so can set one that is missing. Default true. */
+  /** With false, hooks that were added before `useIds` run before the key is drawn, and so can set it. Default true. */
   keysBeforeHooks?: boolean;
 }
 

@@ -25,8 +25,16 @@ type EmptyExtension = { result: Nothing; model: Nothing; query: Nothing; client:
 const KEY_TYPES: Record<string, KeyType> = { Int: 'number', BigInt: 'bigint', String: 'string', Decimal: 'string' };
 
 /**
- * A client extension: `prisma.$extends(withIds({ Order: sequence }))`. It adds nothing to the client's type;
- * `@default(dbgenerated())` on the key makes that optional there, and gives the column no default.
+ * A client extension that fills the keys of these models. Declare each key with `@default(dbgenerated())`, which makes
+ * it optional in the types and gives the column no default.
+ *
+ * @example
+ * ```js
+ * import { withIds } from 'idframe/prisma';
+ *
+ * const extended = prisma.$extends(withIds({ Order: orders }));
+ * console.log((await extended.order.create({ data: { item: 'tea' } })).id); // 1
+ * ```
  */
 export function withIds(
   models: Record<string, Binding>,

@@ -12,7 +12,17 @@ export type { UseIdsOptions } from './models.js';
 
 type Target = string | (abstract new (...args: never[]) => Model);
 
-/** Gives these models, or all that extend these classes, their keys. Call it after the models are defined. */
+/**
+ * Fills the keys of these models, or of all that extend these classes. Call it after the models are defined.
+ *
+ * @example
+ * ```js
+ * import { useIds } from 'idframe/sequelize';
+ *
+ * useIds(sequelize, [[Order, orders]]);
+ * console.log((await Order.create({ item: 'tea' })).id); // 1
+ * ```
+ */
 export function useIds(
   sequelize: Sequelize,
   models: Iterable<readonly [Target, Binding]>,
@@ -24,11 +34,17 @@ export function useIds(
 }
 
 /**
- * Gives each model with one integer key the sequence that is named after its table, capped to the key's type.
- * Pairs given to `useIds` come first. It also covers models that are defined later.
+ * Fills the keys of all models whose key is one integer column. Each gets the sequence that is named after its table,
+ * with the key type's limit as `max`. Pairs given to `useIds` come first. It also covers models that are defined
+ * later.
  *
  * @example
- * useIdsForAll(sequelize, createAllocator({ url }), { takeOverGenerated: true });
+ * ```js
+ * import { useIdsForAll } from 'idframe/sequelize';
+ *
+ * useIdsForAll(sequelize, ids, { takeOverGenerated: true });
+ * console.log((await Order.create({ item: 'tea' })).id); // 1
+ * ```
  */
 export function useIdsForAll(sequelize: Sequelize, ids: Allocator, options?: UseIdsForAllOptions<Target>): void {
   const rule = new EveryTable(ids, options);

@@ -13,7 +13,17 @@ export type { UseIdsOptions } from './models.js';
 
 type Target = EntityTarget<ObjectLiteral> | (abstract new (...args: never[]) => object);
 
-/** Gives these entities, or all that extend these classes, their keys. Call it after `initialize()`. */
+/**
+ * Fills the keys of these entities, or of all that extend these classes. Call it after `initialize()`.
+ *
+ * @example
+ * ```js
+ * import { useIds } from 'idframe/typeorm';
+ *
+ * useIds(dataSource, [[Order, orders]]);
+ * console.log((await dataSource.manager.save(Order, { item: 'tea' })).id); // 1
+ * ```
+ */
 export function useIds(
   dataSource: DataSource,
   entities: Iterable<readonly [Target, Binding]>,
@@ -26,11 +36,17 @@ export function useIds(
 }
 
 /**
- * Gives each entity with one integer key the sequence that is named after its table, capped to the key's type.
- * Pairs given to `useIds` come first. It may be called before `initialize()`.
+ * Fills the keys of all entities whose key is one integer column. Each gets the sequence that is named after its
+ * table, with the key type's limit as `max`. Pairs given to `useIds` come first. It may be called before
+ * `initialize()`.
  *
  * @example
- * useIdsForAll(dataSource, createAllocator({ url }), { takeOverGenerated: true });
+ * ```js
+ * import { useIdsForAll } from 'idframe/typeorm';
+ *
+ * useIdsForAll(dataSource, ids, { takeOverGenerated: true });
+ * console.log((await dataSource.manager.save(Order, { item: 'tea' })).id); // 1
+ * ```
  */
 export function useIdsForAll(dataSource: DataSource, ids: Allocator, options?: UseIdsForAllOptions<Target>): void {
   const rule = new EveryTable(ids, options);

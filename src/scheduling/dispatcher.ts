@@ -24,7 +24,8 @@ export interface QueueStats {
   waitedMs: number;
 }
 
-const USUAL_SILENCE = 'Check that it is running and reachable, and not held up by a lock or a synchronous standby.';
+const USUAL_SILENCE =
+  'Check that it is running and reachable, and not held up by a lock, a synchronous standby or a full pooler.';
 const OVERLOAD =
   'The store is answering, but more is asked of it than it can serve in time. Ask for fewer at once, or raise timeoutMs.';
 const LOCKED =

@@ -3,25 +3,35 @@ import type { CallOptions } from '../allocator/sequence.js';
 export type Reset = 'never' | 'year' | 'quarter' | 'month' | 'week' | 'day';
 
 export interface SeriesOptions {
-  /** Text with `{n}`, `{n:3}` or `{n:3+}`, and fields such as `{YYYY}`, `{MM}`, `{FY}`, `{scope}` and `{check:luhn}`. */
+  /**
+   * Fixed text with `{n}`, `{n:3}` or `{n:3+}`, and fields such as `{YYYY}`, `{MM}` and `{scope}`. Up to 100
+   * characters.
+   */
   format: string;
-  /** How often numbering starts again. Default `'never'`, but required if the format has a date. */
+  /**
+   * How often numbering starts again. Weeks are ISO weeks. Default `'never'`, but required if the format has a date.
+   */
   reset?: Reset;
-  /** An IANA name, such as `'Europe/Berlin'`. Required if the format has a date. */
+  /**
+   * An IANA name, such as `'Europe/Berlin'`. Required if the format has a date, and with `uniquePer: ['period']`. An
+   * abbreviation such as `BST` is refused, unless it is stored already.
+   */
   timeZone?: string;
-  /** The first day of the year, as `'MM-DD'`. Default `'01-01'`. */
+  /** The first day of the year and of its first quarter, as `'MM-DD'`. Default `'01-01'`. */
   yearStarts?: string;
-  /** Count inside the caller's transaction, so that a rollback gives the number back. */
+  /** Leave no gaps. Each draw then needs `tx`, whose rollback gives the number back, or a `key`. Default false. */
   gapless?: boolean;
-  /** Each period's first number. Default 1. */
+  /** Each counter's first number. Default 1. */
   start?: number;
-  /** Numbers reserved at a time, for a series that is not gapless. Default 1. */
+  /**
+   * How many numbers a process reserves at a time, in a series that is not gapless. None is fetched ahead. Default 1.
+   */
   frameSize?: number;
-  /** What the text may leave out. It is then unique only together with that. */
+  /** What the text may leave out. With `['scope']`, each tenant has its own `INV-001`. */
   uniquePer?: readonly ('scope' | 'period')[];
-  /** Each counter's last number. */
+  /** Each counter's last number, such as the end of an authorised range. */
   max?: number;
-  /** The longest text, in characters. */
+  /** The longest text, in characters. Up to 1,000. */
   maxLength?: number;
 }
 
@@ -36,9 +46,12 @@ export type SeriesChanges = Partial<Omit<SeriesOptions, Limits> & Record<Limits,
 
 /** What a text leaves out, in a series with `uniquePer`. */
 export interface ParseOptions {
-  /** A tenant, a branch or the like. Each scope counts by itself. */
+  /** A tenant, a branch or the like: text of 1 to 100 characters, or a whole number. Each scope counts by itself. */
   scope?: string | number;
-  /** An instant, read in the series' time zone, or a calendar day as `'YYYY-MM-DD'`. For a draw, now by default. */
+  /**
+   * The document's date: a `Date`, a time with its offset, or a day as `'YYYY-MM-DD'`. A time is read in the series'
+   * zone. A draw's default is now.
+   */
   date?: Date | string;
 }
 
@@ -77,19 +90,25 @@ export interface SeriesState extends SeriesDefinition {
 type WhereValue = string | number | bigint | boolean | null;
 
 export interface AuditOptions extends CallOptions {
-  /** The columns that hold the numbers, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. */
+  /**
+   * The columns that hold the numbers, each as `TABLE.COLUMN` or `SCHEMA.TABLE.COLUMN`. They may hold text or
+   * integers.
+   */
   from: string | readonly string[];
-  /** The column of the same table that holds the scope, where the text leaves it out. */
+  /** The column that holds the scope. Required where the text leaves the scope out. */
   scopeFrom?: string;
-  /** The column that holds the date, where the text leaves the period out. */
+  /** The column that holds the date. Required where the text leaves the period out. */
   dateFrom?: string;
-  /** Only rows whose columns have these values; with a list, one of them. */
+  /**
+   * Read only rows whose columns have these values; with a list, one of them. It must keep every row that has a number
+   * of this series.
+   */
   where?: Record<string, WhereValue | readonly WhereValue[]>;
   /** Texts that the series cannot have given are another system's. They are still counted, but are no fault. */
   ignoreUnreadable?: boolean;
-  /** Hears how many rows have been read, after each 10,000 or so. */
+  /** Called with the count of rows read, after each 10,000 or so. */
   onProgress?: (rows: number) => void;
-  /** Hears first how many rows there are, at the cost of counting them. */
+  /** Called first with the count of all rows, which costs a query. */
   onTotal?: (rows: number) => void;
 }
 
@@ -146,28 +165,113 @@ export interface ContinueReport extends ColumnReport {
   raised: RaisedCounter[];
 }
 
-/** Numbers that people read. One series never issues the same text twice. */
+/**
+ * Numbers that people read. One series never issues the same text twice; with `uniquePer`, never twice in one scope or
+ * period.
+ */
 export interface Series {
   readonly name: string;
-  /** Makes the tables and stores the definition, or checks it. Call it outside any transaction. */
+  /**
+   * Makes the tables and stores the definition, or checks it. Call it at start-up, outside any transaction.
+   *
+   * @example
+   * ```js
+   * await invoices.ready();
+   * console.log((await ids.describeSeries('invoice')).format); // INV-{n:3+}
+   * ```
+   */
   ready(options?: CallOptions): Promise<void>;
+  /**
+   * Draws one number. A gapless series needs `tx` or `key`.
+   *
+   * @example
+   * ```js
+   * console.log(await invoices.next({ key: 'order-88' })); // INV-001
+   * console.log(await invoices.next({ key: 'order-88' })); // INV-001: the same key gets the same number
+   * ```
+   */
   next(options?: DrawOptions): Promise<string>;
-  /** `count` numbers (0 to 10,000), ascending; consecutive in a gapless series. All of them or none. */
+  /**
+   * Draws 0 to 10,000 numbers, all or none. They ascend, and in a gapless series they are consecutive.
+   *
+   * @example
+   * ```js
+   * console.log(await invoices.take(2)); // [ 'INV-001', 'INV-002' ]
+   * ```
+   */
   take(count: number, options?: DrawOptions): Promise<string[]>;
-  /** The next number as things stand. Reserves nothing. With `tx`, that transaction's own draws count. */
+  /**
+   * Shows the next number as things stand, and reserves nothing. With `tx`, that transaction's own draws count.
+   *
+   * @example
+   * ```js
+   * console.log(await invoices.peek()); // INV-001
+   * ```
+   */
   peek(options?: DrawOptions): Promise<string>;
-  /** The next number in the period and scope of `last` will be above it. Never lowers a counter. */
+  /**
+   * Raises one counter above a number, given as its whole text. It never lowers the counter.
+   *
+   * @example
+   * ```js
+   * await invoices.continueAfter('INV-711');
+   * console.log(await invoices.next()); // INV-712
+   * ```
+   */
   continueAfter(last: string, options?: ContinueOptions): Promise<void>;
+  /** As a callback, such as of `map`, which passes an index as well. */
   continueAfter(last: string): Promise<void>;
-  /** Raises every counter above the numbers in the application's columns. */
+  /**
+   * Raises every counter above the numbers that your table holds. It never lowers one.
+   *
+   * @example
+   * ```js
+   * const { rows, raised } = await invoices.continueFrom({ from: 'invoices.number' });
+   * console.log(rows, raised.length); // 0 0: the table is empty
+   * ```
+   */
   continueFrom(options: ContinueFromOptions): Promise<ContinueReport>;
-  /** The inverse of the format. Throws `INVALID_ARGUMENT` for a text that this series cannot have issued. */
+  /**
+   * Reads a number's period, scope and count. Throws `INVALID_ARGUMENT` for a text that this series cannot have
+   * issued, such as one with a wrong check digit.
+   *
+   * @example
+   * ```js
+   * console.log(invoices.parse('INV-042').n); // 42
+   * ```
+   */
   parse(text: string, options?: ParseOptions): ParsedNumber;
+  /** As a callback, such as of `map`, which passes an index as well. */
   parse(text: string): ParsedNumber;
-  /** Compares the application's columns with the counters. Changes nothing. */
+  /**
+   * Looks for missing and repeated numbers in your table, and for counters that are behind it. It changes nothing.
+   *
+   * @example
+   * ```js
+   * console.log((await invoices.audit({ from: 'invoices.number' })).ok); // true
+   * ```
+   */
   audit(options: AuditOptions): Promise<AuditReport>;
-  /** Changes the definition, unless an earlier number could then come again. With no changes, stores this handle's options. */
+  /**
+   * Changes the definition, unless an earlier number could then come again. With no changes, it stores this handle's
+   * options.
+   *
+   * @example
+   * ```js
+   * await invoices.next();
+   * await invoices.redefine({ format: 'BILL-{n:4}' });
+   * console.log(await invoices.next()); // BILL-0002
+   * ```
+   */
   redefine(changes?: SeriesChanges, options?: CallOptions): Promise<void>;
-  /** The counter of each period and scope that has one. */
+  /**
+   * Reads the counter of each period and scope that has one.
+   *
+   * @example
+   * ```js
+   * await invoices.take(2);
+   * console.log((await invoices.counters())[0].next); // 3
+   * ```
+   */
   counters(options?: CallOptions): Promise<SeriesCounter[]>;
 }

@@ -15,7 +15,7 @@ import type { ServerTarget, Target } from './url/target.js';
 export interface StoreOptions extends SqlStoreOptions {
   /** PostgreSQL: use a frame only once this many standbys have flushed its commit. Default 0. */
   waitForReplicas?: number;
-  /** The service's bearer token. */
+  /** The service's bearer token, or several with commas between. */
   token?: string;
 }
 
@@ -47,7 +47,17 @@ function makerOf<Kind extends keyof Makers>(kind: Kind): Makers[Kind] {
   throw notBundled(kind);
 }
 
-/** The store that `createAllocator({ url })` would use, for wrapping it in one of your own. */
+/**
+ * The store that `createAllocator({ url })` would use, for wrapping it in one of your own.
+ *
+ * @example
+ * ```js
+ * import { createStore } from 'idframe';
+ *
+ * const store = createStore(process.env.DATABASE_URL, { table: 'ids' });
+ * console.log(await createAllocator({ store }).sequence('orders').next()); // 1
+ * ```
+ */
 export function createStore(url: string | readonly string[], options: StoreOptions = {}): FrameStore {
   return storeFor(parseTarget(url), options);
 }

@@ -9,8 +9,16 @@ export function isInMemory(store: FrameStore): boolean {
 }
 
 /**
- * Counters in this process's memory, for an application's unit tests: each new store starts every sequence afresh.
- * Closing it loses nothing, so allocators may share one, together or in turn.
+ * Counters in this process's memory, for unit tests. Each new store starts every sequence afresh. Closing it loses
+ * nothing, so allocators may share one, together or in turn.
+ *
+ * @example
+ * ```js
+ * import { memoryStore } from 'idframe';
+ *
+ * const store = memoryStore();
+ * console.log(await createAllocator({ store }).sequence('orders').next()); // 1
+ * ```
  */
 export function memoryStore(): FrameStore {
   const rows = new Map<string, SequenceState & { frameSize: number }>();

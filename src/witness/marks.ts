@@ -25,7 +25,7 @@ export class WitnessError extends IdframeError {
   constructor(original: IdframeError) {
     const { code, message, cause, retryable } = original;
     const isAboutItsRow = code === 'NOT_FOUND' || code === 'EXHAUSTED' || code === 'REWOUND';
-    super(isAboutItsRow ? 'UNAVAILABLE' : code, `The witness cannot vouch for a frame. ${message}`, {
+    super(isAboutItsRow ? 'UNAVAILABLE' : code, `The witness failed to confirm a frame. ${message}`, {
       cause,
       // A row that changes under a claim is what a witness that goes back looks like.
       retryable: retryable || isAboutItsRow,

@@ -7,13 +7,14 @@ import { runAt } from '../orm/compare/world.js';
 import { tempFolder } from '../support/databases.js';
 import { idframe, ROOT } from '../support/programs.js';
 import { serve } from '../support/service.js';
+import { renderReference } from './reference/render.js';
 
 // The files in api/ say what users may rely on. `npm run api` writes them anew; read their diff for anything taken away.
 
 const reportIn = (file) => join(ROOT, 'api', file);
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-it('the report of the public types is current', async () => {
+it('the report of the public types and the reference are current', async () => {
   const folder = join(ROOT, 'build/api');
   mkdirSync(folder, { recursive: true });
   const entries = Object.entries(manifest.exports).filter(([, entry]) => entry.import);
@@ -41,6 +42,7 @@ it('the report of the public types is current', async () => {
         reportTempFolder: join(folder, 'temp'),
         includeForgottenExports: true,
       },
+      docModel: { enabled: true, apiJsonFilePath: join(folder, 'model.json'), includeForgottenExports: true },
     },
   });
   Extractor.invoke(config, {
@@ -52,6 +54,8 @@ it('the report of the public types is current', async () => {
     '',
   );
   await expect(report).toMatchFileSnapshot(reportIn('types.md'));
+  for (const [file, text] of renderReference(folder))
+    await expect(text).toMatchFileSnapshot(join(ROOT, 'docs/reference/api', file));
 });
 
 it('the report of the commands and flags is current', async () => {

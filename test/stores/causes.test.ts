@@ -28,6 +28,9 @@ onEach(['postgres'], 'the true cause', (sandbox) => {
         expect(message).toMatch(/PgBouncer.*pool of its own.*direct address/);
         expect(message).not.toContain('lock');
       }
+      const twice = pooler.url.replace(/@([^/]+)/, '@$1,$1');
+      const { message } = await failureOf(db.open({ url: twice, timeoutMs: 3000 }).sequence('s').next());
+      expect(message).toMatch(/PgBouncer.*pool of its own/);
       const ownPool = Object.assign(new URL(pooler.url), { pathname: '/own' }).href;
       expect([await db.open({ url: ownPool }).sequence('s').next(), await db.open().sequence('s').next()]).toEqual([
         1, 51,

@@ -19,6 +19,7 @@ describe('the real mssql driver, against a stub of the protocol', () => {
 
   it.each([
     [[LOGIN_FAILED], /refused the login.*password/],
+    [[[18487, 14, "Login failed for user 'app'.  Reason: The password of the account has expired."]], /new password/],
     [[NO_DATABASE, LOGIN_FAILED], /cannot open the database.*"shop"/],
     [[[40615, 14, "Cannot open server 'db'. Client with IP address '192.0.2.1' is not allowed."]], /firewall/],
   ])('gives up at once on %j', async (errors, cause) => {

@@ -46,14 +46,21 @@ suiteNeedingProgram('postgres', postgresHome && openssl, 'PostgreSQL with TLS', 
   beforeAll(async () => {
     files = selfSigned('DNS:localhost');
     server = await PostgresServer.create();
-    const users = ['secure', 'plain', 'trusted', 'clear', 'stranger'];
+    const users = ['secure', 'plain', 'trusted', 'clear', 'stranger', 'certified'];
     await server.query(users.map((user) => `CREATE USER ${user} SUPERUSER PASSWORD '${PASSWORD}'`).join(';'));
     const rules = { postgres: 'host scram-sha-256', secure: 'hostssl scram-sha-256', plain: 'hostnossl scram-sha-256' };
     const lines = Object.entries({ ...rules, trusted: 'hostssl trust', clear: 'hostssl password' });
     const hba = join(server.folder, 'hba');
+    lines.push(['certified', 'hostssl scram-sha-256 clientcert=verify-ca']);
     writeFileSync(hba, lines.map(([user, rule]) => `${rule.replace(' ', ` all ${user} all `)}\n`).join(''));
     await server.stop();
-    await server.start({ ssl: 'on', ssl_key_file: files.key, ssl_cert_file: files.cert, hba_file: hba });
+    await server.start({
+      ssl: 'on',
+      ssl_key_file: files.key,
+      ssl_cert_file: files.cert,
+      ssl_ca_file: files.cert,
+      hba_file: hba,
+    });
   });
   afterAll(() => server?.destroy().then(files.remove));
 
@@ -78,6 +85,11 @@ suiteNeedingProgram('postgres', postgresHome && openssl, 'PostgreSQL with TLS', 
     }
     expect(await as('secure', `${ca}&sslmode=verify-ca`)).toBe('connected');
     expect(await as('secure', `${ca}&host=localhost`)).toBe('connected');
+  });
+
+  it('names a missing client certificate, and its cure works', async () => {
+    expect(await as('certified', 'sslmode=require')).toMatch(/UNAUTHORIZED.*sslcert=FILE and sslkey=FILE/);
+    expect(await as('certified', `sslmode=require&sslcert=${files.cert}&sslkey=${files.key}`)).toBe('connected');
   });
 
   it('opens TLS directly', async ({ skip }) => {
@@ -110,7 +122,12 @@ suiteNeedingProgram('mysql', mariadbProgram && openssl, 'MariaDB with require_se
   const using = (query) => outcome(`${server.url}?${query}`);
   beforeAll(async () => {
     files = selfSigned('DNS:db.example');
-    server = await MariadbServer.create([`--ssl-key=${files.key}`, `--ssl-cert=${files.cert}`]);
+    server = await MariadbServer.create([
+      `--ssl-key=${files.key}`,
+      `--ssl-cert=${files.cert}`,
+      `--ssl-ca=${files.cert}`,
+    ]);
+    await server.query(`GRANT ALL ON *.* TO certified IDENTIFIED BY '${PASSWORD}' REQUIRE X509`);
     await server.query('SET GLOBAL require_secure_transport = ON');
   });
   afterAll(() => server?.destroy().then(files.remove));
@@ -131,6 +148,12 @@ suiteNeedingProgram('mysql', mariadbProgram && openssl, 'MariaDB with require_se
       expect(await using(query)).toMatch(/No TLS.*altnames.*sslMode=VERIFY_CA/);
     }
     expect(await using(`${ca}&sslMode=VERIFY_CA`)).toBe('connected');
+  });
+
+  it('names a missing client certificate, and its cure works', async () => {
+    const url = `${withCredentials(server.url, 'certified', PASSWORD)}?sslMode=REQUIRED`;
+    expect(await outcome(url)).toMatch(/UNAUTHORIZED.*client certificate/);
+    expect(await outcome(`${url}&ssl-cert=${files.cert}&ssl-key=${files.key}`)).toBe('connected');
   });
 });
 

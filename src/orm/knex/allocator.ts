@@ -27,8 +27,15 @@ const DIALECTS = {
 } as const;
 
 /**
- * An allocator on the database of a Knex instance. It borrows the settings, never the pool: a pool full of
- * transactions that all wait for an ID would have no connection left to fetch one.
+ * Makes an allocator on the database of a Knex instance. It borrows the settings, and never the pool: if all of the
+ * pool's transactions waited for an ID, no connection would be left to fetch one.
+ *
+ * @example
+ * ```js
+ * import { allocatorFromKnex } from 'idframe/knex';
+ *
+ * console.log(await allocatorFromKnex(knex).sequence('tickets').next()); // 1
+ * ```
  */
 export function allocatorFromKnex(knex: Knex, options: KnexAllocatorOptions = {}): Allocator {
   const isForStore = ([key]: [string, unknown]): boolean => (STORE_KEYS as readonly string[]).includes(key);

@@ -61,7 +61,7 @@ export class Connections {
     const read = (run: RunSql): Largest =>
       largestKey(run, flavour, place, range, throughStore, doubt).catch((cause: unknown) => {
         if (cause instanceof IdframeError) throw cause;
-        const message = `Cannot read the keys in ${show(place.table)}, above which a new sequence must start: ${messageOf(cause)}. Mend that, or make the sequence with "idframe create --start".`;
+        const message = `Cannot read the keys in ${show(place.table)}, above which a new sequence must start: ${messageOf(cause)}. Fix that, or make the sequence with "idframe create --start".`;
         throw new IdframeError('UNAVAILABLE', message, { cause });
       });
     const readOn = (lent: Loan): Largest => {

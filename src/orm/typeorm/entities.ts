@@ -134,7 +134,11 @@ export class BoundEntities {
         flavour === 'postgres'
           ? ''
           : ' On a table that exists, FIRST remove the column\'s own counter by hand ("idframe doctor --from" prints the statement): else synchronize and migration:generate drop the column, with every key in it.';
-      throw generatedElsewhere(name, key, `Declare it with a plain @PrimaryColumn().${first} See docs/migrating.md.`);
+      throw generatedElsewhere(
+        name,
+        key,
+        `Declare it with a plain @PrimaryColumn().${first} See docs/guides/move-a-live-table.md.`,
+      );
     }
     const { driver } = this.dataSource;
     const { bigNumberStrings = true } = this.dataSource.options as { bigNumberStrings?: boolean };

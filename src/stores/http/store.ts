@@ -177,7 +177,17 @@ class HttpStore implements OnService {
   }
 }
 
-/** Leases frames from the idframe service, and fails over between its replicas. */
+/**
+ * A store that leases frames from the idframe service, and fails over between its replicas.
+ *
+ * @example
+ * ```js
+ * import { httpStore } from 'idframe';
+ *
+ * const store = httpStore({ url: [process.env.ID_SERVICE_A, process.env.ID_SERVICE_B] });
+ * console.log(await createAllocator({ store }).sequence('orders').next()); // 1
+ * ```
+ */
 export function httpStore(options: HttpStoreOptions): FrameStore {
   checkKeys('httpStore()', options, ['url', 'token']);
   return new HttpStore(new Replicas([options.url].flat(), options.token));

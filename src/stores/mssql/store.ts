@@ -15,6 +15,17 @@ export interface MssqlStoreOptions extends SqlStoreOptions {
   connection: DriverOptions;
 }
 
+/**
+ * A store on SQL Server, with the driver's own options. Install `mssql` for it. Leave out `origin`, which is idframe's own.
+ *
+ * @example
+ * ```js
+ * import { mssqlStore } from 'idframe';
+ *
+ * const connection = { server: 'db', user: 'app', password: process.env.DB_PASSWORD, database: 'shop' };
+ * const ids = createAllocator({ store: mssqlStore({ connection }) });
+ * ```
+ */
 export function mssqlStore(options: MssqlStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('mssqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
 

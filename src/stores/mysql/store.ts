@@ -39,6 +39,17 @@ const REQUIRED: ConnectionOptions = {
   flags: ['FOUND_ROWS', '-LOCAL_FILES'],
 };
 
+/**
+ * A store on MySQL or MariaDB, with the driver's own options. Leave out `origin`, which is idframe's own.
+ *
+ * @example
+ * ```js
+ * import { mysqlStore } from 'idframe';
+ *
+ * const connection = { host: 'db', user: 'app', password: process.env.DB_PASSWORD, database: 'shop' };
+ * const ids = createAllocator({ store: mysqlStore({ connection }) });
+ * ```
+ */
 export function mysqlStore(options: MysqlStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('mysqlStore()', options, [...SQL_STORE_KEYS, 'connection']);
   const { hosts, label = mysql.title } = origin;

@@ -14,6 +14,17 @@ export interface OracleStoreOptions extends SqlStoreOptions {
   connection: DriverOptions;
 }
 
+/**
+ * A store on Oracle, with the driver's own options. Install `oracledb` for it. Leave out `origin`, which is idframe's own.
+ *
+ * @example
+ * ```js
+ * import { oracleStore } from 'idframe';
+ *
+ * const connection = { connectString: 'db:1521/shop', user: 'app', password: process.env.DB_PASSWORD };
+ * const ids = createAllocator({ store: oracleStore({ connection }) });
+ * ```
+ */
 export function oracleStore(options: OracleStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('oracleStore()', options, [...SQL_STORE_KEYS, 'connection']);
 

@@ -92,6 +92,7 @@ export class PostgresSession implements Session {
   }
 
   async define(statement: string, attempt: Attempt): Promise<void> {
+    this.#expectPooler(attempt);
     await this.#send(`${lockTimeout(attempt)} ${statement}`).catch((error: unknown) =>
       this.#send(`${lockTimeout(attempt)} ${withoutCollation(statement, error)}`),
     );

@@ -30,6 +30,17 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
 /** A session sends one query at a time, and reads its cells as text. */
 const REQUIRED = { pipeline: false, binary: false };
 
+/**
+ * A store on PostgreSQL, with the driver's own options. Leave out `origin`, which is idframe's own.
+ *
+ * @example
+ * ```js
+ * import { postgresStore } from 'idframe';
+ *
+ * const store = postgresStore({ connection: { connectionString: process.env.DATABASE_URL } });
+ * console.log(await createAllocator({ store }).sequence('orders').next()); // 1
+ * ```
+ */
 export function postgresStore(options: PostgresStoreOptions, origin: Origin = {}): FrameStore {
   checkKeys('postgresStore()', options, [...SQL_STORE_KEYS, 'connection', 'waitForReplicas']);
   const wanted = checkInteger('waitForReplicas', options.waitForReplicas ?? 0, 0, 100);

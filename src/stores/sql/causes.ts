@@ -29,7 +29,7 @@ const CAUSES: Cause[] = [
   },
   {
     faults: ['login'],
-    text: /must SET PASSWORD|must reset your password|password has expired/i,
+    text: /must SET PASSWORD|must reset your password|password (of the account )?(has expired|must be changed)/i,
     cure: 'Set a new password for the account.',
   },
   { faults: ['login'], text: /valid client certificate/, cure: 'Give one with sslcert=FILE and sslkey=FILE.' },
@@ -47,7 +47,7 @@ const CAUSES: Cause[] = [
   {
     faults: ['lost'],
     text: /before secure TLS/,
-    cure: 'Check the host and port. sslnegotiation=direct needs PostgreSQL 17.',
+    cure: 'Check the host and port. If the URL has sslnegotiation=direct, remove it: that needs PostgreSQL 17 with TLS on.',
   },
   {
     faults: ['login'],

@@ -35,7 +35,7 @@ const MEANINGS: Record<Fault, Meaning> = {
   login: {
     code: 'UNAUTHORIZED',
     what: 'refused the login',
-    cure: 'Check the user, the password and the database name, and whether the account needs a client certificate.',
+    cure: 'Check the user, the password and the database name. The password may have expired, or the account may need a client certificate.',
   },
   rejected: {
     code: 'INVALID_ARGUMENT',

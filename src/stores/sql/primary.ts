@@ -20,6 +20,8 @@ export interface Cluster {
 interface Candidate {
   host: Host;
   isPending: boolean;
+  /** Why it may be silent, where its session can tell. */
+  suspected?: string;
   /** Set once the host has proved to take writes. */
   session?: Session;
   /** Why it will not do. */
@@ -80,7 +82,8 @@ class Search {
       if (primaries[0]?.session) return primaries[0].session;
       const failure = this.#failure();
       if (!this.#candidates.some(({ isPending }) => isPending)) throw failure;
-      this.#attempt.suspect?.(failure.message);
+      const suspected = this.#candidates.find((candidate) => candidate.isPending && candidate.suspected)?.suspected;
+      this.#attempt.suspect?.(suspected ? `${failure.message} ${suspected}` : failure.message);
     }
     throw closed();
   }
@@ -90,9 +93,13 @@ class Search {
     const attempt: Attempt = {
       timeoutMs: this.#attempt.timeoutMs,
       onAbandon: (stop) => (this.#stoppers ? void this.#stoppers.push(stop) : stop()),
+      suspect(cause): void {
+        candidate.suspected = cause;
+      },
     };
     let session: Session | undefined;
     candidate.isPending = true;
+    candidate.suspected = undefined;
     try {
       session = await this.#cluster.connect(attempt, candidate.host);
       this.#open.add(session);

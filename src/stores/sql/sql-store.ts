@@ -36,12 +36,13 @@ import { obstacles } from './obstacles.js';
 import type { OnSql, SqlPlace } from './place.js';
 import { POOL_SIZE } from './pool.js';
 
+/** What every SQL store takes. */
 export interface SqlStoreOptions {
-  /** May carry a schema. Default `idframe_sequences`, or the layout's. */
+  /** The table of counters, as `NAME` or `SCHEMA.NAME`. Default `idframe_sequences`, or the layout's table. */
   table?: string;
-  /** Share another system's table. */
+  /** Use the table of another system, such as Hibernate or EclipseLink. */
   layout?: LayoutOptions;
-  /** Reserve through the stored routine `idframe_reserve`, which needs only the EXECUTE right. */
+  /** Reserve through the stored routine `idframe_reserve`, which needs only the EXECUTE right. Default false. */
   procedure?: boolean;
   /** Use a database that can lose a commit, and so issue an ID twice. For test databases only. */
   allowUnsafeDatabase?: boolean;

@@ -62,6 +62,17 @@ class MemoryConnector implements Connector {
   }
 }
 
+/**
+ * A store in a SQLite file.
+ *
+ * @example
+ * ```js
+ * import { sqliteStore } from 'idframe';
+ *
+ * const store = sqliteStore({ path: 'ids.db' });
+ * console.log(await createAllocator({ store }).sequence('orders').next()); // 1
+ * ```
+ */
 export function sqliteStore(options: SqliteStoreOptions): FrameStore {
   checkKeys('sqliteStore()', options, [...SQL_STORE_KEYS, 'path', 'inProcess']);
   const { path } = options;
