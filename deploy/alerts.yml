@@ -1,4 +1,4 @@
-# Prometheus rules for the service. Each alert names a section of docs/runbook.md. A token that may observe is enough.
+# Prometheus rules for the service. Each alert names a section of docs/guides/runbook.md. A token that may observe is enough.
 groups:
   - name: idframe
     rules:

@@ -80,7 +80,7 @@ onEach(['postgres'], "the docs' NestJS module", () => {
     );
     const cwd = folderIn(apps.shop, {
       'tsconfig.json': JSON.stringify({ compilerOptions: { ...compilerOptions, types: ['node'] } }),
-      'database.ts': /```ts nest\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/applications.md'), 'utf8'))[1],
+      'database.ts': /```ts nest\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/reference/orms.md'), 'utf8'))[1],
       'main.ts': `import { Module } from '@nestjs/common';
         import { NestFactory } from '@nestjs/core';
         import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';

@@ -107,7 +107,9 @@ describe('installers', () => {
   });
 
   it('Yarn 1 installs on this Node, with the resolution that the docs give', async () => {
-    const [resolutions] = /"resolutions": \{.*?\}/.exec(readFileSync(join(ROOT, 'docs/platforms.md'), 'utf8'));
+    const [resolutions] = /"resolutions": \{.*?\}/.exec(
+      readFileSync(join(ROOT, 'docs/reference/platforms.md'), 'utf8'),
+    );
     const cwd = project({}, JSON.parse(`{${resolutions}}`));
     const flags = [
       '--ignore-scripts',

@@ -56,7 +56,7 @@ it.each([
 
 describe.each(['mssql', 'oracle'])('over a recorder for %s', (database) => {
   it('the guide to moving a live table passes the grammar', () => {
-    const guide = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8');
+    const guide = readFileSync(join(ROOT, 'docs/guides/move-a-live-table.md'), 'utf8');
     const blocks = [...guide.matchAll(new RegExp(`^\`\`\`sql ${database}\\n(.*?)^\`\`\``, 'gms'))].map(
       ([, code]) => code,
     );

@@ -11,9 +11,9 @@ import { suiteNeedingProgram } from '../support/requirements.js';
 import { serve } from '../support/service.js';
 import { eventually, findProgram, PASSWORD, serverFolder } from '../support/system.js';
 
-/** The runbook's own line for that program. */
-const runbook = (program) =>
-  new RegExp(`^${program} .*`, 'm').exec(readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8'))[0];
+/** The guide's own line for that program. */
+const inGuide = (program) =>
+  new RegExp(`^${program} .*`, 'm').exec(readFileSync(join(ROOT, 'docs/guides/survive-a-restore.md'), 'utf8'))[0];
 
 const DATABASES = [
   {
@@ -24,7 +24,7 @@ const DATABASES = [
     shell: ({ port }) =>
       `PATH=${debianPostgres()}/bin:$PATH; export PGHOST=127.0.0.1 PGPORT=${port} PGUSER=postgres PGPASSWORD=${PASSWORD}`,
     dump: 'pg_dump -Fc -f backup.dump shop',
-    restores: [runbook('pg_restore'), 'pg_restore --single-transaction -d shop backup.dump'],
+    restores: [inGuide('pg_restore'), 'pg_restore --single-transaction -d shop backup.dump'],
   },
   {
     need: 'mysql',
@@ -37,12 +37,12 @@ const DATABASES = [
       return `mariadb() { command mariadb ${login} "$@"; }; dump() { mariadb-dump ${login} "$@"; }`;
     },
     dump: 'dump --single-transaction shop > backup.sql',
-    restores: Array(16).fill(runbook('mariadb')),
+    restores: Array(16).fill(inGuide('mariadb')),
   },
 ];
 
 for (const { need, found, start, drop, shell, dump, restores } of DATABASES) {
-  suiteNeedingProgram(need, found, `the runbook's restore with ${need}, under traffic`, () => {
+  suiteNeedingProgram(need, found, `the guide's restore with ${need}, under traffic`, () => {
     let server;
     let admin;
     beforeAll(async () => {
@@ -76,7 +76,7 @@ for (const { need, found, start, drop, shell, dump, restores } of DATABASES) {
         const lock = 'LOCK TABLES `idframe_series_counters`';
         const [head, tail] = readFileSync(join(cwd, 'backup.sql'), 'utf8').split(lock);
         writeFileSync(join(cwd, 'backup.sql'), `${head}DO SLEEP(1);\n${lock}${tail}`);
-        const restoring = run(runbook('mariadb'));
+        const restoring = run(inGuide('mariadb'));
         await eventually(async () => (await admin.raw('SELECT 1 FROM shop.idframe_series_counters'))[0].length === 0);
         expect((await Promise.all([draw(fresh, 'b'), restoring]))[0]).not.toContain('N1');
       });

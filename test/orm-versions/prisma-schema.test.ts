@@ -7,7 +7,7 @@ import { PRISMA_ENV, prismaOf, writePrismaSchema } from '../support/prisma.js';
 import { launch, ROOT } from '../support/programs.js';
 
 const ORDER = 'model Order {\n id Int @id @default(dbgenerated())\n @@map("orders")\n}';
-const IN_DOCS = readFileSync(join(ROOT, 'docs/orms.md'), 'utf8').match(/(?<='public\.)idframe_\w+/g);
+const IN_DOCS = readFileSync(join(ROOT, 'docs/reference/orms.md'), 'utf8').match(/(?<='public\.)idframe_\w+/g);
 
 // Prisma 6 has a schema engine in WebAssembly, which can read SQLite's catalog. Every other would be a download.
 it.each([

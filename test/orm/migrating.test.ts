@@ -8,7 +8,7 @@ import { IS_MARIADB, onEach } from '../support/databases.js';
 import { idframe, idframeJson, ROOT } from '../support/programs.js';
 import { newDatabase, runAt } from './compare/world.js';
 
-const STEPS = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8').split(/^### /m).slice(1);
+const STEPS = readFileSync(join(ROOT, 'docs/guides/move-a-live-table.md'), 'utf8').split(/^### /m).slice(1);
 
 async function follow(step, database, url) {
   for (const [, language, only, code] of step.matchAll(/^```(sql|sh)(?: (\w+))?\n(.*?)^```/gms)) {

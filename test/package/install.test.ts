@@ -32,11 +32,13 @@ suiteNeeding('git', noGit, 'the packed tarball, installed in an empty folder', (
   it('ships the scripts, and no tests or benchmarks', () => {
     const installed = join(cwd, 'node_modules/idframe');
     expect(readdirSync(installed).sort()).toEqual([
+      'CONTRIBUTING.md',
       'LICENSE',
       'README.md',
       'deploy',
       'dist',
       'docs',
+      'examples',
       'package.json',
       'sql',
     ]);

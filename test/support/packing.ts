@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -18,14 +18,18 @@ export async function npm(cwd: string, ...args: string[]) {
   return (await promisify(execFile)('npm', [...args, '--prefer-offline'], { cwd, env: installerEnv() })).stdout;
 }
 
-/** Packs into `folder`, and returns the tarball's path. From a copy, because packing builds, and tests are running dist/. */
-export async function pack(folder: string) {
-  const copy = join(folder, 'copy');
-  mkdirSync(copy);
+/** Copies the project into `copy`. Whatever builds it needs that, since tests are running dist/. */
+export async function copyCheckout(copy: string) {
   const { stdout } = await promisify(execFile)('git', ['ls-files', '-co', '--exclude-standard'], { cwd: ROOT });
   for (const file of stdout.split('\n').filter((name) => name && existsSync(join(ROOT, name))))
     cpSync(join(ROOT, file), join(copy, file));
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+  return copy;
+}
+
+/** Packs into `folder`, and returns the tarball's path. */
+export async function pack(folder: string) {
+  const copy = await copyCheckout(join(folder, 'copy'));
   const name = (await npm(copy, 'pack', '--silent', '--pack-destination', folder)).trim().split('\n').at(-1);
   rmSync(copy, { recursive: true });
   return join(folder, name);

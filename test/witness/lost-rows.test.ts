@@ -215,7 +215,7 @@ onEach(['postgres'], 'create', (sandbox) => {
     });
     expect([await ids.create('s'), heard]).toMatchObject([
       true,
-      [{ warning: true, message: expect.stringContaining('only at its next reservation') }],
+      [{ warning: true, message: expect.stringContaining('only from its next reservation') }],
     ]);
   });
 });

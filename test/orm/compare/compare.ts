@@ -58,7 +58,7 @@ export function scenariosOn(database, scenarios) {
 /**
  * Runs each scenario on generated keys and with the plugin, and expects the same rows, results and errors.
  * A scenario is a function of the opened ORM, or `{ run, on, setUp, fails, instead }`. `fails` lists the databases
- * on which it ends in an error. `instead` is a difference that docs/orm-differences.md lists: given the database
+ * on which it ends in an error. `instead` is a difference that docs/reference/orm-differences.md lists: given the database
  * and what generated keys did, it says what the plugin does.
  */
 export function compare(title, databases, open, scenarios, more = () => {}) {
