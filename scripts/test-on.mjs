@@ -2,7 +2,12 @@
 import { spawnSync } from 'node:child_process';
 
 const DATABASES = ['postgres', 'mysql', 'sqlite', 'mssql', 'oracle'];
-const CONFIGS = ['vitest.config.ts', 'test/orm-versions/vitest.config.ts', 'test/dialects/vitest.config.ts'];
+const CONFIGS = [
+  'vitest.config.ts',
+  'test/slow.config.ts',
+  'test/orm-versions/vitest.config.ts',
+  'test/dialects/vitest.config.ts',
+];
 
 const [database] = process.argv.slice(2);
 if (!DATABASES.includes(database)) {

@@ -5,6 +5,7 @@ import { backoffMs } from '../../src/scheduling/deadline.js';
 import { allocator } from '../support/databases.js';
 import { ascends, drawInTurn, failureOf, fixedFrames, range } from '../support/ids.js';
 import { MemoryStore } from '../support/memory-store.js';
+import { useVirtualTime } from '../support/virtual-time.js';
 
 function setUp(sequenceOptions = {}, options = {}) {
   const store = new MemoryStore();
@@ -152,14 +153,16 @@ describe('in doubt, discard', () => {
   });
 
   it('drops a frame that comes after its time', async () => {
+    const pass = useVirtualTime();
     const { orders, store } = setUp({}, { timeoutMs: 2000 });
     await store.create('orders', {});
     store.around = async (commit) => {
       const frame = commit();
-      return frame.first === 1n ? sleep(1200, frame) : frame;
+      return frame.first === 1n ? new Promise((resolve) => setTimeout(resolve, 1200, frame)) : frame;
     };
-    expect(await orders.next()).toBe(51);
-    await sleep(400);
+    const first = orders.next();
+    await pass(1500);
+    expect(await first).toBe(51);
     expect((await orders.take(100))[0]).toBe(52);
   });
 

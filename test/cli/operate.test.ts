@@ -83,7 +83,9 @@ onEach(ALL, 'doctor', (sandbox) => {
     const report = await idframeJson(['doctor', '--from', await tableWith(db, db.bigint, 9), ...db.flags]);
     expect([report.status, problems(report), await db.counter('s')]).toEqual([0, [], 10n]);
     const checks = ['drivers', 'connection', 'rights', 'durability', 'replication', 'headroom', 'keys'];
-    expect([...new Set(report.findings.map(({ check }) => check))]).toEqual(checks);
+    // Other files' tests may have a Java table in this database.
+    const made = report.findings.map(({ check }) => check).filter((check) => check !== 'other systems');
+    expect([...new Set(made)]).toEqual(checks);
   });
 
   it('finds a counter behind its data, and one near its end, each with a cure', async () => {

@@ -45,7 +45,9 @@ onEach(['postgres'], 'the docs', () => {
     writeFileSync(file, code);
     const service = code.includes('ID_SERVICE') ? (await serve()).url : undefined;
     const env = { DATABASE_URL: url, ID_SERVICE: service, ID_SERVICE_A: service, ID_SERVICE_B: service };
-    const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*?)(?:: .*)?$/gm)].map(([, output]) => `${output}\n`);
+    const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*?)(?:: .*)?$/gm)].map(
+      ([, output]) => `${output}\n`,
+    );
     expect(await succeed(process.execPath, [file], { cwd: tempFolder(), env })).toBe(promised.join(''));
   });
 

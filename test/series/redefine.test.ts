@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { memoryStore } from '../../src/index.js';
 import { allocator, onEach } from '../support/databases.js';
 import { eventually } from '../support/system.js';
+import { useVirtualTime } from '../support/virtual-time.js';
 import { accountOn, GAPLESS, INVOICE, ROLLBACK, refusal, unlessRolledBack, upTo, withSeries } from './support.js';
 
 const JUNE = { date: '2026-06-01' };
@@ -70,11 +71,12 @@ describe('a series that another process has changed', () => {
     ['the new options', WIDER],
     ['none', undefined],
   ])('can be opened again with %s, before or after a refusal', async (_, options) => {
+    const pass = useVirtualTime();
     const open = processes();
     const workers = [open(), open()];
     for (const ids of workers) await ids.series('t', INVOICE).next(JUNE);
     await open().series('t').redefine(WIDER);
-    await sleep(1050);
+    await pass(1050);
     await expect(workers[0].series('t', INVOICE).next(JUNE)).rejects.toEqual(refusal(/stored with/));
     const drawn = [];
     for (const ids of workers) drawn.push(await ids.series('t', options).next(JUNE), await ids.series('t').next(JUNE));

@@ -1,9 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { IdframeError, memoryStore } from '../../src/index.js';
 import { allocatorFromKnex } from '../../src/orm/knex.js';
 import { MAX_OPEN_COUNTERS } from '../../src/series/limits.js';
 import { ALL, allocator, onEach } from '../support/databases.js';
+import { useVirtualTime } from '../support/virtual-time.js';
 import { GAPLESS, INVOICE, numbersIn, refusal, upTo, withSeries } from './support.js';
 
 const JUNE = { date: '2026-06-01' };
@@ -201,13 +201,14 @@ describe('a series in memory', () => {
   });
 
   it('hears of a change made elsewhere: a handle with options refuses, and one without follows', async () => {
+    const pass = useVirtualTime();
     const open = processes();
     const [insisting, following] = [open().series('invoice', INVOICE), open().series('invoice')];
     expect([await insisting.next(JUNE), await following.next(JUNE)]).toEqual(['INV-2026-001', 'INV-2026-002']);
     await open()
       .series('invoice', { ...INVOICE, ...WIDER })
       .redefine();
-    await sleep(1100);
+    await pass(1100);
     for (const _ of upTo(2)) await expect(insisting.next(JUNE)).rejects.toEqual(refusal(/stored with format/));
     expect(await following.next(JUNE)).toBe('INV-2026-0003');
   });

@@ -118,19 +118,6 @@ onEach(ALL, 'the promise', (sandbox) => {
   });
 });
 
-onEach(['sqlite'], 'waste', (sandbox) => {
-  it('spends 100 smallest frames on 100 processes that take one ID each', async () => {
-    const db = await sandbox();
-    const source = "console.log(await idframe.createAllocator(data).sequence('s').next())";
-    for (const index of range(0, 99)) {
-      expect((await launchScript(source, { url: db.url, table: db.table }).finished).stdout).toBe(
-        `${1 + index * 50}\n`,
-      );
-    }
-    expect(await db.counter('s')).toBe(5001n);
-  });
-});
-
 onEach(SERVERS, 'a server', (sandbox) => {
   it("keeps its frame when the caller's transaction rolls back", async () => {
     const db = await sandbox();
