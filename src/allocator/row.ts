@@ -224,7 +224,7 @@ export class Row {
       return greater(memory.highestSeen + 1n, mark);
     }
     const why = mark === undefined ? evidence : `so did its witness, whose mark is ${mark} and has been ${memory.mark}`;
-    const message = `Sequence ${show(this.name)} went back: ${why}. More IDs could be duplicates, so it is refused. Was the database restored? Raise it above all IDs issued so far (idframe sync, with a --margin for those that are in no table), then call reset() or restart.`;
+    const message = `Sequence ${show(this.name)} went back: ${why}. More IDs could be duplicates, so it is refused. Was the database restored? Raise it above all IDs issued so far (idframe advance; or idframe sync, if they are all still in your table), then call reset() or restart.`;
     throw new IdframeError('REWOUND', message, { cause });
   }
 

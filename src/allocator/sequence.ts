@@ -3,8 +3,8 @@ import type { IdInput } from '../validate.js';
 
 export interface CallOptions {
   /**
-   * Aborts the wait. The call rejects with the signal's reason. An aborted draw uses no ID, but an aborted change may
-   * still be made.
+   * Aborts the wait. The call rejects with the signal's reason. An aborted draw uses no ID, unless it has a `key`:
+   * repeat that draw with the same key. An aborted change may still be made.
    */
   signal?: AbortSignal;
 }
@@ -100,7 +100,7 @@ export interface Sequence<Id extends number | bigint = number> {
    *
    * @example
    * ```js
-   * await ids.sync('orders', { from: 'orders.id', margin: 1000 });
+   * await orders.advanceTo(1001);
    * orders.reset();
    * console.log(await orders.next()); // 1001
    * ```

@@ -60,7 +60,7 @@ export interface KeyCheck {
 export function keyColumnFindings(check: KeyCheck, elsewhere: string | undefined, command: WriteCommand): Finding[] {
   const { column, name, key } = check;
   const state: SequenceState = check.state ?? { name, next: 1n };
-  const position = `${show(name)} ${check.state ? `is at ${state.next}` : 'has no row, and would start at 1'}`;
+  const position = `${show(name)} ${check.state ? `is at ${state.next}` : 'is a new sequence, and would start at 1'}`;
   const but = key.placeholder === undefined ? '' : `, apart from the placeholder ${key.placeholder}`;
   const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}${but}`;
   const order: Finding =

@@ -51,7 +51,7 @@ export async function continueAfter(series: OwnSeries, last: string, options: Co
     const stored = await store();
     // Under {YY}{n}, a bare 711 is a number of the year 2071.
     if (Number.parseInt(place.period ?? '', 10) > Number.parseInt(format.calendar.dayOf(new Date()), 10) + 1) {
-      const message = `${show(last)} is number ${place.n} of ${place.period} in series ${show(name)}, so the counters of this year stay as they are. If that is not meant, give the whole text, with its date.`;
+      const message = `${show(last)} is number ${place.n} of ${place.period} in series ${show(name)}. That lies years ahead, and today's counters stay as they are. To raise one of those, give the whole text of its last number, date included.`;
       warn(context.onError, message, name);
     }
     await raise(rowsOf(stored), stored, place, place.n + 1);

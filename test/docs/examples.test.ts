@@ -27,6 +27,8 @@ const schemaIn = (wanted) =>
   ['docs/reference/orms.md', 'docs/reference/gapless.md']
     .map((page) => blocksOf(page).find(({ language }) => language === wanted).code)
     .join('');
+/** These examples have nothing to print, and need only run. */
+const SILENT = /(mysql|mssql|oracle)Store\(|defineConfig|KEEP_TABLES|asyncDispose/;
 const JAVA_TABLE =
   "CREATE TABLE id_gen (gen_name varchar(255) PRIMARY KEY, gen_value bigint); INSERT INTO id_gen VALUES ('orders', 1000)";
 
@@ -48,6 +50,7 @@ onEach(['postgres'], 'the docs', () => {
     const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*?)(?:: .*)?$/gm)].map(
       ([, output]) => `${output}\n`,
     );
+    if (!SILENT.test(code)) expect(promised).not.toEqual([]);
     expect(await succeed(process.execPath, [file], { cwd: tempFolder(), env })).toBe(promised.join(''));
   });
 

@@ -226,3 +226,12 @@ it('hangs up on a client that never finishes its request, and refuses a port tha
   });
   expect(await text(socket)).toMatch(/^HTTP\/1.1 408 .*problem\+json/s);
 });
+
+it('ignores a limit on /v1/status that it cannot use, as released versions did', async () => {
+  const { call } = await serve();
+  for (const name of ['a', 'b']) await call(`PUT ${S}/${name}`);
+  const shown = async (limit) => (await call(`GET /v1/status?limit=${limit}`)).body.sequences.length;
+  expect(await Promise.all(['1', '5000', '0', '', 'all', '1.5', '1&limit=1'].map(shown))).toEqual([
+    1, 2, 2, 2, 2, 2, 2,
+  ]);
+});

@@ -56,6 +56,11 @@ export function addObserveRoutes(app: FastifyInstance, replica: Replica, metrics
     '/v1/status',
     {
       ...NEEDS.observe,
+      // Released versions ignored the query, so a limit that cannot be used is no error.
+      preValidation: async ({ query }) => {
+        const limit = Number(query.limit);
+        if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE_SIZE) delete query.limit;
+      },
       schema: {
         operationId: 'getStatus',
         summary: "The counters and this replica's activity, page by page. Answers during an outage too",
