@@ -135,7 +135,7 @@ export class Row {
         if (max !== memory.copiedMax) await this.#copyMax(deadline, marks, memory, max);
         return this.#accept(memory, frame, greater(from, previous), request);
       }
-      const message = `Sequence ${show(name)} lost ${MOST_LOSSES_IN_A_TRY} frames in a row to processes that reach the witness sooner. Use larger frames, or a witness that is nearer.`;
+      const message = `Sequence ${show(name)} lost ${MOST_LOSSES_IN_A_TRY} frames in a row to processes that reach the witness sooner. Use larger frames, or a witness that is nearer. A client of the service must not have the service's own witness.`;
       throw new IdframeError('UNAVAILABLE', message);
     } catch (error) {
       if (memory !== this.memory && !deadline.isEnded) return undefined;

@@ -5,7 +5,7 @@ import { allocatorOptions, type ConnectionFlags, withAllocator, withConnectionFl
 import { note, print, printJson } from './output.js';
 import { id } from './parse.js';
 
-export const OLD_FRAMES = 'Running processes still hold older frames. Restart them, or have each call reset().';
+export const OLD_FRAMES = 'Any process that is running keeps its older frames. Restart it, or have it call reset().';
 
 export function addAdvance(program: Command): void {
   const command = program

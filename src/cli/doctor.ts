@@ -45,7 +45,7 @@ export function addDoctor(program: Command): void {
     const ids = createAllocator(options);
     const store = createStore(url, { table, layout, procedure, waitForReplicas, allowUnsafeDatabase, token });
     const dispatcher = new Dispatcher(new Clock(options.timeoutMs ?? DEFAULT_TIMEOUT_MS));
-    const subject = { ids, store, dispatcher, command: commandsOn(options) };
+    const subject = { ids, store, dispatcher, command: commandsOn(options), hasLayout: layout !== undefined };
     const sources = (flags.from ?? []).map((text) => keySource(text, name));
     const findings = await diagnose(subject, parseTarget(url).dialect, name, sources).finally(() =>
       Promise.all([ids.close(), store.close()]),

@@ -26,6 +26,7 @@ export interface Subject {
   store: FrameStore;
   dispatcher: Dispatcher;
   command: WriteCommand;
+  hasLayout: boolean;
 }
 
 /** Everything that `idframe doctor` checks. It only reads. */
@@ -111,7 +112,7 @@ async function readKeys(subject: Subject, sequence: SequenceState | string, colu
   const key = await withoutPlaceholder(all, next, measure);
   // Read again after the keys, or those of a frame reserved in between would seem to be ahead of it.
   const state = typeof sequence === 'string' ? undefined : ((await subject.ids.describe(name)) ?? sequence);
-  return { column, name, state, key };
+  return { column, name, state, key, hasLayout: subject.hasLayout };
 }
 
 /** The library's messages end with their cure. */

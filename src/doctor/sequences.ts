@@ -50,6 +50,7 @@ export function sequenceFor(states: SequenceState[], name: string | undefined, c
 export interface KeyCheck {
   column: string;
   name: string;
+  hasLayout: boolean;
   /** Undefined if the sequence has no row here. */
   state: SequenceState | undefined;
   /** Counts only the keys up to the sequence's max. */
@@ -63,12 +64,15 @@ export function keyColumnFindings(check: KeyCheck, elsewhere: string | undefined
   const position = `${show(name)} ${check.state ? `is at ${state.next}` : 'is a new sequence, and would start at 1'}`;
   const but = key.placeholder === undefined ? '' : `, apart from the placeholder ${key.placeholder}`;
   const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}${but}`;
+  const doubt = check.hasLayout
+    ? ' Check the layout first: a wrong one looks the same, and a raised counter hides it.'
+    : '';
   const order: Finding =
     key.largest !== undefined && key.largest >= state.next
       ? {
           level: 'danger',
           check: 'keys',
-          message: `The counter is behind its data: ${position}, but ${held}.`,
+          message: `The counter is behind its data: ${position}, but ${held}.${doubt}`,
           cure: elsewhere
             ? `If it draws on ${elsewhere}, give doctor that as --table. Only if it does not, run: ${command('sync', [name], { from: column })}`
             : cureFor(state, column, key.largest, command),

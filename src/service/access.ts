@@ -81,7 +81,11 @@ export class Access {
     const presented = /^bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
     return (
       (presented && this.#tokens.get(digestOf(presented))) ||
-      new Problem(401, 'UNAUTHORIZED', 'The token is missing or wrong. Send "Authorization: Bearer TOKEN".')
+      new Problem(
+        401,
+        'UNAUTHORIZED',
+        'The token is missing or wrong. Send "Authorization: Bearer TOKEN". The command takes it from IDFRAME_TOKEN, and the library from its option token.',
+      )
     );
   }
 

@@ -100,7 +100,7 @@ onEach(ALL, "another system's table", (sandbox) => {
         .sequence('s', fixedFrames(1))
         .next();
     await db.sql(`INSERT INTO ${db.table} VALUES (NULL)`);
-    await expect(next()).rejects.toThrow(/not a whole number/);
+    await expect(next()).rejects.toThrow(/The row ".+" of .* not a whole number/);
     await db.sql(`INSERT INTO ${db.table} VALUES (1)`);
     await set(5);
     await expect(next()).rejects.toThrow(/2 rows|more than requested/);
@@ -126,7 +126,10 @@ onEach(ALL, "another system's table", (sandbox) => {
     await db.sql(`CREATE TABLE ${orders} (id ${db.bigint})`);
     await db.sql(`INSERT INTO ${orders} VALUES (4000)`);
     const doctor = async () => (await idframe(['doctor', '--from', `${orders}.id`, ...flags])).status;
-    expect(await doctor()).toBe(1);
+    expect(await idframe(['doctor', '--from', `${orders}.id`, ...flags])).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/behind its data.*Check the layout first/),
+    });
     await idframe(['sync', 'orders', '--from', `${orders}.id`, ...flags]);
     expect([await doctor(), await stored()]).toEqual([0, [4001]]);
   });

@@ -15,7 +15,7 @@ async function follow(step, database, url) {
     if (only && only !== database) continue;
     if (language === 'sql') await runAt(url, ...code.split(';').filter((text) => text.trim()));
     else
-      expect(await idframe(code.trim().split(' ').slice(1), { env: { IDFRAME_URL: url } })).toMatchObject({
+      expect(await idframe(code.trim().split(' ').slice(2), { env: { IDFRAME_URL: url } })).toMatchObject({
         status: 0,
       });
   }

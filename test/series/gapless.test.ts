@@ -141,6 +141,17 @@ onEach(['postgres', 'mysql'], 'a gapless series', (sandbox, name) => {
 });
 
 onEach(['postgres'], 'a gapless series', (sandbox) => {
+  it('names ready() after its tables were dropped, and that cures it', async () => {
+    const db = await withSeries(sandbox);
+    const series = db.open().series('invoice', GAPLESS);
+    const draw = () => db.knex.transaction((tx) => series.next({ tx, scope: 'a' }));
+    const first = await draw();
+    await db.sql(`DROP TABLE ${db.table}_series, ${db.table}_series_counters`);
+    await expect(draw()).rejects.toEqual(refusal(/call ready\(\) again/));
+    await series.ready();
+    expect(await draw()).toBe(first);
+  });
+
   it('goes by the transaction that its statement meets, when BEGIN or COMMIT is still on its way', async () => {
     const db = await withSeries(sandbox);
     const tx = new (packages.load('pg').Client)(db.url);

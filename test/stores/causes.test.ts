@@ -36,6 +36,19 @@ onEach(['postgres'], 'the true cause', (sandbox) => {
         1, 51,
       ]);
     });
+
+    it('names max_client_conn, which a pool of its own would not cure', async () => {
+      const db = await sandbox();
+      const pooler = await startPgbouncer(db.url, 4, 2);
+      onTestFinished(() => pooler.destroy());
+      for (const _ of range(1, 2)) {
+        const client = new pg.Client(pooler.url).on('error', () => {});
+        onTestFinished(() => client.end());
+        await client.connect();
+      }
+      const { message } = await failureOf(db.open({ url: pooler.url }).check());
+      expect(message).toMatch(/takes no more clients.*Raise its max_client_conn/);
+    });
   });
 
   it('names row-level security, and its cure works', async () => {

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
@@ -90,6 +91,18 @@ suiteNeedingProgram('postgres', postgresHome && openssl, 'PostgreSQL with TLS', 
   it('names a missing client certificate, and its cure works', async () => {
     expect(await as('certified', 'sslmode=require')).toMatch(/UNAUTHORIZED.*sslcert=FILE and sslkey=FILE/);
     expect(await as('certified', `sslmode=require&sslcert=${files.cert}&sslkey=${files.key}`)).toBe('connected');
+  });
+
+  it('names what is wrong with a client certificate', async () => {
+    const other = selfSigned('DNS:other');
+    onTestFinished(other.remove);
+    const locked = `${other.key}.locked`;
+    execFileSync('openssl', ['pkey', '-in', files.key, '-aes256', '-passout', 'pass:secret', '-out', locked]);
+    const presenting = (cert, key) => as('certified', `sslmode=require&sslcert=${cert}&sslkey=${key}`);
+    expect(await presenting(files.cert, locked)).toMatch(/No TLS.*sslpassword/);
+    expect(await presenting(files.cert, `${locked}&sslpassword=secret`)).toBe('connected');
+    expect(await presenting(files.cert, other.key)).toMatch(/No TLS.*belong together/);
+    expect(await presenting(other.cert, other.key)).toMatch(/No TLS.*a CA that the server trusts/);
   });
 
   it('opens TLS directly', async ({ skip }) => {

@@ -6,7 +6,7 @@ import { eventually, findProgram, freePort, serverFolder, startServer, stopProce
 export const pgbouncerProgram = findProgram('pgbouncer');
 
 /** PgBouncer in transaction mode, in front of `postgresUrl`. Under the name `own` that database has a second pool. */
-export async function startPgbouncer(postgresUrl: string, poolSize = 40) {
+export async function startPgbouncer(postgresUrl: string, poolSize = 40, maxClients = 500) {
   const upstream = new URL(postgresUrl);
   const user = decodeURIComponent(upstream.username);
   const folder = serverFolder('pgbouncer');
@@ -26,7 +26,7 @@ auth_type = scram-sha-256
 auth_file = ${join(folder, 'users')}
 pool_mode = transaction
 default_pool_size = ${poolSize}
-max_client_conn = 500
+max_client_conn = ${maxClients}
 server_round_robin = 1
 `,
   );

@@ -261,3 +261,17 @@ it('the service makes no table for a gapless series that it has served, which ha
   expect([await define(), (await status('POST /v1/series/t/next?key=b')) >= 400]).toEqual([503, true]);
   expect(await db.sql('SELECT name FROM sqlite_master')).toEqual([]);
 });
+
+it("a client that has the service's own witness is told so", async () => {
+  const witness = `sqlite:${join(tempFolder(), 'witness.db')}`;
+  const { url } = await serve([
+    '--url',
+    `sqlite:${join(tempFolder(), 'ids.db')}`,
+    '--witness',
+    witness,
+    '--auto-create',
+  ]);
+  const orders = allocator({ url, witness, timeoutMs: 5000, onError() {} }).sequence('orders');
+  expect((await failureOf(orders.next())).message).toContain("must not have the service's own witness");
+  expect(await allocator({ url }).sequence('orders').next()).toBeGreaterThan(0);
+});

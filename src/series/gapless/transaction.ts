@@ -102,7 +102,7 @@ export function isInTransaction(db: Foreign): boolean | undefined {
 export function otherDatabase(evidence: string, cause?: unknown): Error {
   return new IdframeError(
     'INVALID_ARGUMENT',
-    `A gapless series must live in the database and schema of its transaction, but ${evidence}. Open the series on an allocator with the application's own URL.`,
+    `A gapless series must live in the database and schema of its transaction, but ${evidence}. Open the series on an allocator with the application's own URL. If its tables were dropped, call ready() again.`,
     { cause },
   );
 }

@@ -56,6 +56,10 @@ export async function durability(select: Select, table: QualifiedName): Promise<
     },
     {
       setting: "the table's engine",
+      ifUnknown: {
+        message: "The table does not exist yet, or this account cannot read the table's engine.",
+        cure: 'Check again once it exists, or ask the DBA.',
+      },
       present: isNdb || judge(transactional, (value) => value !== 'YES'),
       message: `The table ${table.quoted} uses the engine ${engine}, which ${isNdb ? 'acknowledges a commit before it is on disk' : 'has no transactions'}.`,
       cure: `Run ALTER TABLE ${table.quoted} ENGINE = InnoDB.`,

@@ -108,9 +108,16 @@ const CAUSES: Cause[] = [
   },
   {
     faults: ['lost'],
-    text: /query_wait_timeout|max_client_conn|Max ?client/i,
+    text: /query_wait_timeout|MaxClientsInSessionMode/i,
     what: 'is behind a pooler that has no connection free',
     cure: OWN_POOL,
+  },
+  {
+    // This limit covers all of its pools.
+    faults: ['lost'],
+    text: /max_client_conn|Max ?client/i,
+    what: 'is behind a pooler that takes no more clients',
+    cure: "Raise its max_client_conn, shrink the applications' pools, or give idframe the server's direct address.",
   },
   {
     faults: ['lost'],
@@ -135,13 +142,12 @@ const TLS_CURES: Partial<Record<DialectName, TlsCures>> = {
     absent: 'Turn TLS on at the server, or use sslmode=prefer.',
     otherName: 'Connect by the name in the certificate, or use sslmode=verify-ca, which checks only its CA.',
     untrusted:
-      "Give the server's CA with sslrootcert=FILE. To encrypt without checking, let sslmode=require be the only TLS option.",
+      "Give the server's CA with sslrootcert=FILE. To encrypt without checking, give sslmode=require and no CA.",
   },
   mysql: {
     absent: 'Turn TLS on at the server, or use sslMode=PREFERRED.',
     otherName: 'Connect by the name in the certificate, or use sslMode=VERIFY_CA, which checks only its CA.',
-    untrusted:
-      "Give the server's CA with ssl-ca=FILE. To encrypt without checking, let sslMode=REQUIRED be the only TLS option.",
+    untrusted: "Give the server's CA with ssl-ca=FILE. To encrypt without checking, give sslMode=REQUIRED and no CA.",
   },
   mssql: {
     absent: 'Check the port, and the option encrypt.',
@@ -156,6 +162,9 @@ export function tlsCure(dialect: DialectName, message: string): string | undefin
   const cures = TLS_CURES[dialect];
   const usual = 'Check the TLS options and the CA certificate.';
   if (/does not support (SSL|secure connection)|wrong version number/i.test(message)) return cures?.absent ?? usual;
+  if (/bad decrypt|mac verify failure/i.test(message)) return "Give the password of the client's key with sslpassword.";
+  if (/key values mismatch/i.test(message)) return 'Give a client certificate and a key that belong together.';
+  if (/alert unknown ca/i.test(message)) return 'Give a client certificate from a CA that the server trusts.';
   if (/does not match certificate's altnames/.test(message)) return cures?.otherName ?? usual;
   if (/alert|NJS-50[5-8]/.test(message) && /certificate|NJS/i.test(message)) return usual;
   return /certificate/i.test(message) ? (cures?.untrusted ?? usual) : undefined;

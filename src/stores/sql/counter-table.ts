@@ -143,7 +143,10 @@ export class CounterTable {
     const columns = [...this.#numbers.map((column) => dialect.asText(column)), ...(this.#key ? [this.#key] : [])];
     const query = sql`SELECT ${raw(columns.join(', '))} FROM ${raw(this.name.quoted)} ${rest}`;
     const rows = await this.#database.reading(attempt, (select) => select(query));
-    return rows.map((row) => ({ ...this.#parse(row), name: row[this.#numbers.length] ?? this.name.name }));
+    return rows.map((row) => {
+      const name = row[this.#numbers.length] ?? this.name.name;
+      return { ...this.#parse(name, row), name };
+    });
   }
 
   #updateOf(name: string, guard: Sql, assignment: Sql): Update {
@@ -152,7 +155,7 @@ export class CounterTable {
 
   async #run(name: string, update: Update, attempt: Attempt): Promise<CounterRow | undefined> {
     const row = this.#only(name, await this.#database.writing(attempt, (session) => session.update(update, attempt)));
-    return row && this.#parse(row);
+    return row && this.#parse(name, row);
   }
 
   #keyIs(name: string): Sql {
@@ -166,8 +169,8 @@ export class CounterTable {
     );
   }
 
-  #parse([stored, frameSize, max]: Row): CounterRow {
-    const where = `A row of ${this.name.quoted}`;
+  #parse(name: string, [stored, frameSize, max]: Row): CounterRow {
+    const where = `The row ${show(name)} of ${this.name.quoted}`;
     const size = this.#size ? optionalNumber(frameSize, where) : undefined;
     return {
       stored: wholeNumber(stored, where),

@@ -5,6 +5,8 @@ export interface Hazard {
   /** Undefined where the account may not read the setting. */
   present: boolean | undefined;
   setting: string;
+  /** Where something other than a missing right may hide the setting. */
+  ifUnknown?: { message: string; cure: string };
   message: string;
   cure: string;
   level?: 'warning';
@@ -12,12 +14,11 @@ export interface Hazard {
 
 export function durabilityFindings(hazards: Hazard[]): Finding[] {
   const check = 'durability';
-  const findings = hazards.flatMap(({ present, setting, message, cure, level }): Finding[] => {
+  const findings = hazards.flatMap(({ present, setting, message, cure, level, ifUnknown }): Finding[] => {
     if (present) return [{ level: level ?? 'danger', check, message, cure }];
     if (present === false) return [];
-    return [
-      { level: 'unknown', check, message: `This account cannot read ${setting}.`, cure: 'Ask the DBA to check it.' },
-    ];
+    const hidden = ifUnknown ?? { message: `This account cannot read ${setting}.`, cure: 'Ask the DBA to check it.' };
+    return [{ level: 'unknown', check, ...hidden }];
   });
   const sound = hazards.filter(({ present }) => present === false).map(({ setting }) => setting);
   return sound.length > 0 ? [{ level: 'ok', check, message: `In order: ${sound.join(', ')}.` }, ...findings] : findings;
