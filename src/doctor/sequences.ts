@@ -61,7 +61,9 @@ export interface KeyCheck {
 export function keyColumnFindings(check: KeyCheck, elsewhere: string | undefined, command: WriteCommand): Finding[] {
   const { column, name, key } = check;
   const state: SequenceState = check.state ?? { name, next: 1n };
-  const position = `${show(name)} ${check.state ? `is at ${state.next}` : 'is a new sequence, and would start at 1'}`;
+  const position = check.state
+    ? `${show(name)} is at ${state.next}`
+    : `Sequence ${show(name)} does not exist, and would start at 1`;
   const but = key.placeholder === undefined ? '' : `, apart from the placeholder ${key.placeholder}`;
   const held = `the largest key in ${column}${state.max === undefined ? '' : ' up to its max'} is ${key.largest ?? 'none'}${but}`;
   const doubt = check.hasLayout
