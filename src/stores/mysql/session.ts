@@ -116,7 +116,7 @@ export class MysqlSession implements Session {
     if (commit.serverStatus & IN_TRANSACTION) throw inDoubt('left the transaction open');
     if (update.affectedRows === 0) return [];
     const rows = after.map(textRow);
-    if (step !== undefined && wholeNumber(rows[0]?.[0], table) - wholeNumber(old, table) !== step) {
+    if (step !== undefined && wholeNumber(rows[0]?.[0], () => table) - wholeNumber(old, () => table) !== step) {
       throw inDoubt('moved the counter by another amount than was asked');
     }
     return rows;

@@ -119,7 +119,7 @@ export async function measureKeyColumn(
   const key = dialect.quote(name);
   const within = range ? ` WHERE ${key} BETWEEN ${range.first} AND ${range.last}` : '';
   const [row] = await select(raw(`SELECT ${dialect.asText(`MAX(${key})`)} FROM ${table.quoted}${within}`));
-  const measured = { largest: optionalNumber(row?.[0], show(source)), type, capacity };
+  const measured = { largest: optionalNumber(row?.[0], () => show(source)), type, capacity };
   // A range is asked for on the way to a draw, which is not to depend on the catalog of triggers.
   const secondCounter = await findSecondCounter(dialect, select, table, name, !range);
   return secondCounter ? { ...measured, secondCounter } : measured;

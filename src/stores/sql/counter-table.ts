@@ -170,7 +170,7 @@ export class CounterTable {
   }
 
   #parse(name: string, [stored, frameSize, max]: Row): CounterRow {
-    const where = `The row ${show(name)} of ${this.name.quoted}`;
+    const where = (): string => `The row ${show(name)} of ${this.name.quoted}`;
     const size = this.#size ? optionalNumber(frameSize, where) : undefined;
     return {
       stored: wholeNumber(stored, where),

@@ -249,7 +249,7 @@ export class SqlStore implements OnSql {
     const row = await this.#database.writing(attempt, async (session) =>
       session.callRoutine?.(routine.quoted, args, attempt),
     );
-    const what = `The answer of ${routine.quoted}`;
+    const what = (): string => `The answer of ${routine.quoted}`;
     const first = wholeNumber(row?.[0], what);
     if (first > request.max) throw exhausted(name, request.max);
     const last = lesser(wholeNumber(row?.[1], what), request.max);
