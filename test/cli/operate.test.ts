@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
-import { ALL, allocator, onEach, tempFolder } from '../support/databases.js';
+import { expect, it, onTestFinished } from 'vitest';
+import { newDatabase } from '../orm/compare/world.js';
+import { ALL, allocator, onEach, sandboxAt, tempFolder } from '../support/databases.js';
 import { drawInTurn, duplicatesIn, failureOf, fixedFrames } from '../support/ids.js';
 import { idframe, idframeJson } from '../support/programs.js';
 import { freePort } from '../support/system.js';
@@ -71,21 +72,22 @@ onEach(ALL, 'sync', (sandbox) => {
   });
 });
 
-onEach(ALL, 'doctor', (sandbox) => {
+onEach(ALL, 'doctor', (sandbox, database) => {
   const problems = ({ findings }) =>
     findings.filter(({ level, check }) => /warning|danger/.test(level) && check !== 'replication');
 
   it('creates nothing, and passes a sound set-up', async () => {
-    const db = await sandbox();
+    // In the shared database, doctor would also find other files' Java tables.
+    const { url, drop } = await newDatabase(database);
+    onTestFinished(drop);
+    const db = await sandboxAt(url);
     expect(problems(await idframeJson(['doctor', ...db.flags]))).toMatchObject([{ level: 'warning', check: 'table' }]);
     await expect(db.sql(`SELECT 1 FROM ${db.table}`)).rejects.toThrow();
     await db.open().create('s', { start: 10 });
     const report = await idframeJson(['doctor', '--from', await tableWith(db, db.bigint, 9), ...db.flags]);
     expect([report.status, problems(report), await db.counter('s')]).toEqual([0, [], 10n]);
     const checks = ['drivers', 'connection', 'rights', 'durability', 'replication', 'headroom', 'keys'];
-    // Other files' tests may have a Java table in this database.
-    const made = report.findings.map(({ check }) => check).filter((check) => check !== 'other systems');
-    expect([...new Set(made)]).toEqual(checks);
+    expect([...new Set(report.findings.map(({ check }) => check))]).toEqual(checks);
   });
 
   it('finds a counter behind its data, and one near its end, each with a cure', async () => {
