@@ -1,12 +1,12 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inject, onTestFinished } from 'vitest';
-import { ROOT } from '../support/programs.js';
+import { blocksOf } from '../docs/pages.js';
 
 /** The installed applications' folders, and the tarball. */
 export const apps = inject('apps');
 
-export const README_EXAMPLE = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))[1];
+export const README_EXAMPLE = blocksOf('README.md').find(({ language }) => language === 'js').code;
 export const README_OUTPUT = '1000\n[ 1001, 1002, 1003 ]\n';
 
 /** A folder with these files inside an application, from where its packages resolve. */

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
+import { blocksOf } from '../docs/pages.js';
 import { newDatabase, runAt } from '../orm/compare/world.js';
 import { onEach } from '../support/databases.js';
 import { launch, ROOT, succeed } from '../support/programs.js';
@@ -80,7 +81,7 @@ onEach(['postgres'], "the docs' NestJS module", () => {
     );
     const cwd = folderIn(apps.shop, {
       'tsconfig.json': JSON.stringify({ compilerOptions: { ...compilerOptions, types: ['node'] } }),
-      'database.ts': /```ts nest\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/reference/orms.md'), 'utf8'))[1],
+      'database.ts': blocksOf('docs/reference/orms.md').find(({ name }) => name === 'nest').code,
       'main.ts': `import { Module } from '@nestjs/common';
         import { NestFactory } from '@nestjs/core';
         import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';

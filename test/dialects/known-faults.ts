@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import createKnex from 'knex';
 import { DataTypes, Sequelize } from 'sequelize';
@@ -10,13 +9,13 @@ import { useIds as useMikroIds } from '../../src/orm/mikro-orm.js';
 import { withIds as withPrismaIds } from '../../src/orm/prisma.js';
 import { useIds as useSequelizeIds } from '../../src/orm/sequelize.js';
 import { useIds } from '../../src/orm/typeorm.js';
+import { blocksOf } from '../docs/pages.js';
 import { mikroOn } from '../orm/mikro-drivers.js';
 import { HOME, load } from '../orm/versions.js';
 import { allocator } from '../support/databases.js';
 import { knexOptions, mssqlConfig, sequelizeOptions, typeormOptions } from '../support/driver-options.js';
 import { range } from '../support/ids.js';
 import { generatePrismaClient } from '../support/prisma.js';
-import { ROOT } from '../support/programs.js';
 import { expectGrammatical, faultsIn, recorderFor, writesIn } from './recorders.js';
 
 // What depends on the server's answers. Those are written from its documentation.
@@ -56,13 +55,12 @@ it.each([
 
 describe.each(['mssql', 'oracle'])('over a recorder for %s', (database) => {
   it('the guide to moving a live table passes the grammar', () => {
-    const guide = readFileSync(join(ROOT, 'docs/guides/move-a-live-table.md'), 'utf8');
-    const blocks = [...guide.matchAll(new RegExp(`^\`\`\`sql ${database}\\n(.*?)^\`\`\``, 'gms'))].map(
-      ([, code]) => code,
-    );
+    const blocks = blocksOf('docs/guides/move-a-live-table.md').filter(({ name }) => name === database);
     // These are in the vendors' manuals, but not in the grammars.
     const known = blocks
-      .map((code) => code.replace(/^ALTER TABLE .*( SWITCH TO | IDENTITY).*\n/m, '').replace(/NEXT VALUE FOR \w+/, '0'))
+      .map(({ code }) =>
+        code.replace(/^ALTER TABLE .*( SWITCH TO | IDENTITY).*\n/m, '').replace(/NEXT VALUE FOR \w+/, '0'),
+      )
       .filter(Boolean);
     expect([blocks.length >= 3, faultsIn(database, known)]).toEqual([true, []]);
   });

@@ -46,7 +46,7 @@ onEach(['postgres'], 'the docs', () => {
     const file = join(FOLDER, `${page.replace(/\W/g, '-')}-${name}.mjs`);
     writeFileSync(file, code);
     const service = code.includes('ID_SERVICE') ? (await serve()).url : undefined;
-    const env = { DATABASE_URL: url, ID_SERVICE: service, ID_SERVICE_A: service, ID_SERVICE_B: service };
+    const env = { DATABASE_URL: url, ID_SERVICE_A: service, ID_SERVICE_B: service };
     const promised = [...code.matchAll(/console\.log\(.*\); \/\/ (.*?)(?:: .*)?$/gm)].map(
       ([, output]) => `${output}\n`,
     );

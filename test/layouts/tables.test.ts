@@ -125,13 +125,13 @@ onEach(ALL, "another system's table", (sandbox) => {
     const orders = db.newTable();
     await db.sql(`CREATE TABLE ${orders} (id ${db.bigint})`);
     await db.sql(`INSERT INTO ${orders} VALUES (4000)`);
-    const doctor = async () => (await idframe(['doctor', '--from', `${orders}.id`, ...flags])).status;
-    expect(await idframe(['doctor', '--from', `${orders}.id`, ...flags])).toMatchObject({
+    const doctor = () => idframe(['doctor', '--from', `${orders}.id`, ...flags]);
+    expect(await doctor()).toMatchObject({
       status: 1,
       stdout: expect.stringMatching(/behind its data.*Check the layout first/),
     });
     await idframe(['sync', 'orders', '--from', `${orders}.id`, ...flags]);
-    expect([await doctor(), await stored()]).toEqual([0, [4001]]);
+    expect([(await doctor()).status, await stored()]).toEqual([0, [4001]]);
   });
 });
 
